@@ -1,0 +1,146 @@
+"""Sparse logistic and Cox regressions: forward selection, then a barely penalised refit.
+
+A lasso's shrinkage would leave confounding in the residuals; a refit does not. Newton's method
+is written out because these fits run hundreds of times inside threads, where a library call
+costs more in input checks than in arithmetic.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from ._design import Design
+from ._moments import gram_of, project
+from ._parallel import Workers
+from ._stepwise import WeightedGram, forward_select
+from ._types import Array
+
+_PRIOR_PRECISION = 1 / 2.5**2  # on standardised columns: keeps a separated fit finite
+_MAX_ROUNDS = 4
+_MAX_DENSE_COLUMNS = 1_000
+
+
+class Likelihood(Protocol):
+    n_events: int
+
+    def evaluate(self, predictor: Array) -> tuple[float, Array, Array]:
+        """The log likelihood, and each row's residual and weight."""
+
+    def information(self, matrix: Array, predictor: Array, weight: Array) -> Array: ...
+
+
+class Logistic:
+    def __init__(self, outcome: Array) -> None:
+        self.outcome = outcome
+        self.n_events = int(min(outcome.sum(), len(outcome) - outcome.sum()))
+
+    def evaluate(self, predictor: Array) -> tuple[float, Array, Array]:
+        mean = special.expit(predictor)
+        value = self.outcome @ predictor - np.logaddexp(0, predictor).sum()
+        return float(value), self.outcome - mean, mean * (1 - mean)
+
+    def information(self, matrix: Array, predictor: Array, weight: Array) -> Array:
+        return gram_of(matrix, np.arange(len(matrix)), np.sqrt(weight))
+
+
+class Cox:
+    """Breslow's partial likelihood. A row is at risk at steps 0 to ``step``, inclusive."""
+
+    def __init__(self, step: Array, event: Array) -> None:
+        self.step, self.event = step, event
+        self.events = np.bincount(step, event)
+        self.n_events = int(event.sum())
+
+    def at_risk(self, values: Array) -> Array:
+        return np.cumsum(np.bincount(self.step, values)[::-1])[::-1]
+
+    def evaluate(self, predictor: Array) -> tuple[float, Array, Array]:
+        predictor = np.maximum(predictor - predictor.max(), -200)
+        risk = np.exp(predictor)
+        total = self.at_risk(risk)
+        expected = risk * np.cumsum(self.events / total)[self.step]
+        value = self.event @ predictor - self.events @ np.log(total)
+        return float(value), self.event - expected, expected
+
+    def information(self, matrix: Array, predictor: Array, weight: Array) -> Array:
+        risk = np.exp(np.maximum(predictor - predictor.max(), -200))
+        means = np.array([self.at_risk(risk * column) for column in matrix.T]) / self.at_risk(risk)
+        return (matrix.T * weight) @ matrix - (means * self.events) @ means.T
+
+
+def maximise(likelihood: Likelihood, matrix: Array, precision: Array) -> Array:
+    """The coefficients that maximise a ridge-penalised likelihood, by damped Newton steps."""
+
+    def state(beta: Array) -> tuple[float, Array, Array]:
+        value, residual, weight = likelihood.evaluate(matrix @ beta)
+        return value - precision @ beta**2 / 2, residual, weight
+
+    beta = np.zeros(matrix.shape[1])
+    value, residual, weight = state(beta)
+    for _ in range(50):
+        gradient = residual @ matrix - precision * beta
+        information = likelihood.information(matrix, matrix @ beta, weight) + np.diag(precision)
+        step = np.linalg.solve(information, gradient)
+        if step @ gradient < 1e-6:
+            return beta + step
+        for _ in range(20):
+            trial = state(beta + step)
+            if trial[0] >= value:
+                break
+            step /= 2
+        beta, (value, residual, weight) = beta + step, trial
+    return beta
+
+
+def _dense_precision(statistics: Array, information: float) -> float | None:
+    """A ridge penalty for many small effects, if the left-out scores are too large for noise."""
+    if len(statistics) < 10:
+        return None
+    excess = statistics.mean() - 1
+    return information / excess if excess > 2 * np.sqrt(2 / len(statistics)) else None
+
+
+def fit_sparse(
+    likelihood: Likelihood, design: Design, cell: Array | None, workers: Workers
+) -> Callable[[Array], Array]:
+    """Fit on a design, and return the linear predictor as a function of design rows.
+
+    ``cell`` labels clusters, whose dependence widens the score tests.
+    """
+    matrix, groups = design.matrix, design.groups
+    level = min(0.05, 1 / groups.n_covariates)
+    n_events = likelihood.n_events
+    if cell is not None:
+        n_events = min(n_events, int(cell.max()) + 1)
+    chosen: list[int] = []
+
+    def refit(dense: Array, dense_precision: float) -> tuple[Array, Array, Array]:
+        columns = np.append(groups.with_intercept(chosen), groups.columns(dense) + 1)
+        precision = np.full(len(columns), _PRIOR_PRECISION)
+        precision[0] = 1e-6
+        precision[len(columns) - len(groups.columns(dense)) :] = dense_precision
+        part = matrix.take(columns, axis=1).astype(float, copy=False)
+        beta = maximise(likelihood, part, precision)
+        return columns, beta, part @ beta
+
+    none = np.empty(0, np.intp)
+    columns, beta, predictor = refit(none, 0)
+    for _ in range(_MAX_ROUNDS):
+        _, residual, weight = likelihood.evaluate(predictor)
+        gram = WeightedGram(design, np.sqrt(weight))
+        noise = 1.0 if cell is None else gram.design_effects(residual, cell, 1.0, workers)
+        score = project(matrix, residual, workers)
+        before = len(chosen)
+        chosen, statistics = forward_select(gram, score, chosen, noise, level, 2 + n_events // 5)
+        if len(chosen) == before:
+            break
+        columns, beta, predictor = refit(none, 0)
+
+    rest = np.setdiff1d(np.flatnonzero(~groups.curved), chosen)
+    if cell is None and groups.sizes[rest].sum() <= min(_MAX_DENSE_COLUMNS, len(matrix) / 2):
+        precision = _dense_precision(statistics[rest] / groups.sizes[rest], weight.sum())
+        if precision is not None:
+            columns, beta, _ = refit(rest, precision)
+    return lambda rows: rows.take(columns, axis=1) @ beta

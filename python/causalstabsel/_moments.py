@@ -1,0 +1,132 @@
+"""Gram matrices and cross-products of a design, over any rows, in double precision."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._design import CHUNK_ROWS
+from ._kernels import add_rows_by_label
+from ._parallel import Workers
+from ._plan import Plan, rows_by_label
+from ._types import Array
+
+_PASS_ROWS = 131_072
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """One or many outcome vectors: ``fitted + signs[r, cell] * residual`` for replay r."""
+
+    fitted: Array
+    residual: Array
+    signs: Array  # (replays, cells)
+
+    @staticmethod
+    def observed(y: Array, plan: Plan) -> "Outcomes":
+        return Outcomes(y, np.zeros(len(y)), np.zeros((1, plan.cell.max() + 1), np.int8))
+
+    def at(self, rows: Array, plan: Plan) -> Array:
+        """The outcomes on some rows, a column for each replay."""
+        return self.fitted[rows, None] + self.signs.T[plan.cell[rows]] * self.residual[rows, None]
+
+
+def gram_of(matrix: Array, rows: Array, multiplier: Array | None = None) -> Array:
+    """The Gram matrix of some rows, each first scaled by its ``multiplier``."""
+    total = np.zeros((matrix.shape[1],) * 2)
+    for start in range(0, len(rows), CHUNK_ROWS):
+        chunk = rows[start : start + CHUNK_ROWS]
+        part = matrix.take(chunk, axis=0)
+        if multiplier is not None:
+            part *= multiplier[chunk, None].astype(part.dtype)
+        total += part.T @ part
+    return total
+
+
+def _passes(n_rows: int) -> list[slice]:
+    return [slice(start, start + _PASS_ROWS) for start in range(0, n_rows, _PASS_ROWS)]
+
+
+def sums_by_label(matrix: Array, weights: Array, labels: Array, workers: Workers) -> Array:
+    """The weighted sum of the rows that carry each label."""
+    shape = (int(labels.max()) + 1, matrix.shape[1])
+
+    def add(rows: slice) -> Array:
+        out = np.zeros(shape)
+        add_rows_by_label(matrix[rows], weights[rows].astype(float), labels[rows].astype(int), out)
+        return out
+
+    parts = workers.map(add, _passes(len(matrix)) if shape[0] < _PASS_ROWS / 8 else [slice(None)])
+    return sum(parts[1:], parts[0])
+
+
+def project(matrix: Array, weights: Array, workers: Workers) -> Array:
+    """``weights @ matrix`` without a double-precision copy of the matrix."""
+    return sums_by_label(matrix, weights, np.zeros(len(matrix), int), workers)[0]
+
+
+def predict(matrix: Array, coefficients: Array, workers: Workers) -> Array:
+    """``matrix @ coefficients`` without a double-precision copy of the matrix."""
+    cast = coefficients.astype(matrix.dtype)
+    return np.concatenate(workers.map(lambda rows: matrix[rows] @ cast, _passes(len(matrix))))
+
+
+def centre_gram(gram: Array) -> Array:
+    """Take the intercept, column 0, out of the other columns."""
+    return gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:] / gram[0, 0])
+
+
+def centre_cross(cross: Array, first_row: Array) -> Array:
+    """The same for cross-products (a response a row), given row 0 of the Gram matrix."""
+    return cross[:, 1:] - np.outer(cross[:, 0], first_row[1:] / first_row[0])
+
+
+class Moments:
+    """Sums over subsamples of a design whose rows are scaled by ``multiplier``."""
+
+    def __init__(
+        self, matrix: Array, multiplier: Array | None, plan: Plan, workers: Workers
+    ) -> None:
+        self.matrix, self.multiplier, self.plan = matrix, multiplier, plan
+        self.by_block: Array | None = None
+        if plan.summed:
+            blocks = rows_by_label(plan.block)
+            self.by_block = np.stack(workers.map(self._gram_of, blocks))
+            self.total = self.by_block.sum(axis=0)
+        else:
+            self.total = self._gram_of(np.arange(len(matrix)))
+
+    def _gram_of(self, rows: Array) -> Array:
+        if self.multiplier is not None:
+            rows = rows[self.multiplier[rows] != 0]
+        return gram_of(self.matrix, rows, self.multiplier)
+
+    def gram(self, subsample: int) -> Array:
+        if self.by_block is None:
+            return self._gram_of(self.plan.rows(subsample))
+        return np.tensordot(self.plan.members[subsample].astype(float), self.by_block, 1)
+
+    def pair(self, pair: int) -> tuple[Array, Array]:
+        """Both Gram matrices of a pair, the second by subtraction if the two cover most rows."""
+        first = self.gram(2 * pair)
+        left = ~self.plan.members[2 * pair : 2 * pair + 2].any(axis=0)
+        if not left.any():
+            return first, self.total - first
+        if self.by_block is None and left.mean() < 0.25:
+            rest = self._gram_of(np.flatnonzero(left[self.plan.block]))
+            return first, self.total - first - rest
+        return first, self.gram(2 * pair + 1)
+
+
+def cross_by_subsample(
+    matrix: Array, multiplier: Array, outcomes: Outcomes, plan: Plan, workers: Workers
+) -> tuple[Array, Array]:
+    """Cross-products with every outcome, from block sums: for each subsample, and in total."""
+    fitted = sums_by_label(matrix, multiplier * outcomes.fitted, plan.block, workers)
+    by_block = np.repeat(fitted[:, None, :], len(outcomes.signs), axis=1)
+    if outcomes.signs.any():
+        by_cell = sums_by_label(matrix, multiplier * outcomes.residual, plan.cell, workers)
+        block_of_cell = np.zeros(len(by_cell), np.intp)
+        block_of_cell[plan.cell] = plan.block
+        for block, cells in enumerate(rows_by_label(block_of_cell)):
+            by_block[block] += outcomes.signs[:, cells] @ by_cell[cells]
+    return np.tensordot(plan.members.astype(float), by_block, 1), by_block.sum(axis=0)

@@ -87,12 +87,13 @@ def heavy_tails(seed: int, n_modifiers: int = 4) -> Trial:
     return d.trial(d.baseline() + z * tau + noise, z, tau)
 
 
-def misfit_confounding(seed: int, n_modifiers: int = 4, linear_propensity: bool = True) -> Trial:
+def misfit_confounding(seed: int, n_modifiers: int = 4, assignment: str = "linear") -> Trial:
     """Confounders drive the outcome through products and ripples that no additive spline fits."""
     d = Draw(seed, n_modifiers=n_modifiers)
     a, b, c = d.X[:, d.pick(3)].T
     prognostic = 2 * standardise(a + b + c + a * b + b * c + np.sin(3 * a) + np.abs(a - c))
-    z = d.coin(expit(0.7 * (a + b + c) + (0 if linear_propensity else 0.7 * a * b)))
+    extra = {"linear": 0, "product": a * b, "kinked": np.abs(a - c) - 1 + np.sin(3 * a)}
+    z = d.coin(expit(0.7 * (a + b + c + extra[assignment])))
     tau = 1 + d.effect()
     return d.trial(prognostic + z * tau + d.noise(), z, tau)
 
@@ -222,7 +223,8 @@ DESIGNS: dict[str, Callable[[int], Trial]] = {
     "heavy tails, no modifiers": partial(heavy_tails, n_modifiers=0),
     "confounders with an unfittable prognostic function": misfit_confounding,
     "the same, no modifiers": partial(misfit_confounding, n_modifiers=0),
-    "outcome and propensity both unfittable": partial(misfit_confounding, linear_propensity=False),
+    "the same, a product in the propensity": partial(misfit_confounding, assignment="product"),
+    "the same, an unfittable propensity too": partial(misfit_confounding, assignment="kinked"),
     "50 weak confounders": dense_confounding,
     "threshold effects": thresholds,
     "product of two covariates": product,

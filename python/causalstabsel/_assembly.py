@@ -96,14 +96,8 @@ def assemble(views: Views, plan: Plan, nuisances: Nuisances) -> Assembly:
         models = NullModels(views.selector_design, nuisances, plan.cell, gram, views.workers)
         if isinstance(selector, LassoSelector) and direct and not selector.adaptive:
             selector.use_noise_units(models.score_deviations())
-    light = isinstance(selector, LassoSelector) and views.selector_design.matrix.shape[1] <= 1_000
-    light &= direct or (
-        isinstance(settings.learner, str)
-        and is_one_of(settings.base_learner, LINEAR_LEARNERS)
-        and study.n_rows < 5_000
-    )
-    effects = _effects(views, plan, nuisances)
-    procedure = Procedure(effects, selector, plan.n_pairs, pairs_per_task=2 if light else 1)
+    brief = direct and isinstance(selector, LassoSelector) and selector.brief
+    procedure = Procedure(_effects(views, plan, nuisances), selector, plan.n_pairs, brief)
     if not settings.calibrated and not isinstance(settings.learner, str) and study.event is None:
         y = study.y
     elif not isinstance(settings.learner, str):

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import special
 
-from ._design import Design
+from ._design import BRIEF_CELLS, Design
 from ._lasso import WideDesign, geometric_levels, gram_paths, matched_penalties
 from ._moments import centre_cross, centre_gram, gram_of, predict, sums_by_label
 from ._parallel import Workers
 from ._plan import rows_by_label
 from ._types import Array
 
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-2
 _RATIO = 1.25
 
 
@@ -18,7 +18,7 @@ class CrossFitter:
     """Predicts each fold from the others, from both arms together or from each arm alone."""
 
     def __init__(self, design: Design, fold: Array, treatment: Array, workers: Workers) -> None:
-        self.design, self.workers = design, workers
+        self.design, self.workers = design, workers.unless(design.matrix.size <= BRIEF_CELLS)
         self.n_folds = int(fold.max()) + 1
         self.label = 2 * fold + (treatment != treatment[0])
         self.rows = rows_by_label(self.label)

@@ -1,10 +1,11 @@
 """Covariates as the linear models see them: an intercept, then orthonormal groups of columns.
 
-A number gives a linear column and, in a spline design, a group of up to two curved columns. A
-factor gives one group of contrasts. Missing numbers sit at the mean and add an indicator group.
+A number gives a line and, in a spline design, a bend and an S-shape, each a group of its own. A
+factor gives one group of contrasts. Missing numbers sit at the mean and add an indicator.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,12 @@ MIN_LEVEL_ROWS = 10
 MAX_LEVELS = 100
 SINGLE_PRECISION_CELLS = 2 * 10**7
 CHUNK_ROWS = 4_096
+BRIEF_CELLS = 200_000  # below this, work on one outcome is too brief to share among threads
 _SAMPLE_ROWS = 10_000
 _KNOT_QUANTILES = np.array([0.05, 0.35, 0.65, 0.95])
 # How a covariate's chance of selection under the null is divided among its groups.
-_LINEAR_SHARE, _CURVED_SHARE, _MISSING_SHARE = 3.0, 1.0, 1.0
+_SPLINE_SHARES = (4.0, 3.0, 1.0)  # line, bend, S-shape: smoother effects are likelier
+_MISSING_SHARE = 1.0
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,14 @@ class Groups:
     curved: Array
     n_covariates: int
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         return np.diff(self.starts)
 
     def total(self, values: Array) -> Array:
         """Sum the last axis within groups."""
+        if values.shape[-1] == len(self.owners):
+            return values
         return np.add.reduceat(values, self.starts[:-1], axis=-1)
 
     def columns(self, groups: Array | list[int]) -> Array:
@@ -148,6 +153,11 @@ def _curved_terms(line: Array, seen: Array, knots: Array) -> tuple[Array, Array]
         usable[k] = after > 1e-7 * before
         basis[k] *= (usable[k] / np.sqrt(np.where(usable[k], after, 1)))[:, None]
     widths = usable[2].astype(int) + (usable[2] & usable[3])
+    # Rotate the pair so that the first column is the one closest to a parabola.
+    toward = (basis[2:] * (by_column @ (line * line).T[:, :, None])[:, :, 0]).sum(axis=2)
+    angle = np.where(widths == 2, np.arctan2(toward[1], toward[0]), 0)[:, None]
+    cos, sin = np.cos(angle), np.sin(angle)
+    basis[2], basis[3] = cos * basis[2] + sin * basis[3], cos * basis[3] - sin * basis[2]
     return np.concatenate([basis[2].T, basis[3].T]), widths
 
 
@@ -184,7 +194,7 @@ def _numeric_terms(table: Table, curved: bool, workers: Workers) -> tuple[Array,
     values = table.values
     sample = values[spaced_rows(len(values), _SAMPLE_ROWS)]
     step = max(1, 25_000 // len(sample))
-    parts = workers.map(
+    parts = workers.unless(sample.size <= BRIEF_CELLS).map(
         lambda start: _spline_terms(np.ascontiguousarray(sample[:, start : start + step]), curved),
         range(0, sample.shape[1], step),
     )
@@ -208,7 +218,7 @@ def build_design(table: Table, curved: bool, workers: Workers) -> Design:
     """Expand a table. A large design is kept in single precision; its sums are in double."""
     values = table.values
     terms, widths = _numeric_terms(table, curved, workers)
-    has_gaps = np.isnan(np.ones(len(values)) @ values)
+    has_gaps = np.isnan(values.sum(axis=0))
     layout: list[tuple[int, int, float, bool]] = []  # owner, size, share, curved
     lookups: list[tuple[int, Array, Array]] = []
     positions, width = np.empty(len(widths), np.intp), 1
@@ -219,10 +229,7 @@ def build_design(table: Table, curved: bool, workers: Workers) -> Design:
         elif has_gaps[j]:
             codes = np.isnan(values[:, j]).astype(np.intp)
         positions[j] = width
-        if widths[j]:
-            layout.append((j, 1, _LINEAR_SHARE, False))
-        if widths[j] > 1:
-            layout.append((j, widths[j] - 1, _CURVED_SHARE, True))
+        layout += [(j, 1, _SPLINE_SHARES[k], k > 0) for k in range(widths[j])]
         width += widths[j]
         if codes is not None and np.ptp(codes) > 0:
             lookups.append((width, codes.astype(np.uint8), _contrasts(codes)))

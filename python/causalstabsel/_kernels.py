@@ -177,3 +177,22 @@ def add_rows_by_label(matrix: Array, weights: Array, labels: Array, out: Array) 
         label, weight = np.uintp(labels[i]), weights[i]
         for j in range(matrix.shape[1]):
             out[label, j] += weight * matrix[i, j]
+
+
+@_compiled
+def gather_scaled(matrix: Array, rows: Array, multiplier: Array, out: Array) -> None:
+    """``out = matrix[rows] * multiplier[:, None]``, in one pass."""
+    for i in range(len(rows)):
+        row, factor = np.uintp(rows[i]), multiplier[i]
+        for j in range(matrix.shape[1]):
+            out[i, j] = factor * matrix[row, j]
+
+
+@_compiled
+def partial_out_first(gram: Array, out: Array) -> None:
+    """The Schur complement of a Gram matrix's first entry, with no temporary matrices."""
+    one = np.uintp(1)
+    for a in range(np.uintp(len(out))):
+        slope = gram[0, a + one] / gram[0, 0]
+        for b in range(np.uintp(len(out))):
+            out[a, b] = gram[a + one, b + one] - slope * gram[0, b + one]

@@ -8,19 +8,21 @@ from ._kernels import group_lasso_paths
 from ._types import Array
 
 _NO_COEFFICIENTS = np.empty((0, 0, 0))
-_WORKING_MARGIN = 0.9
+_WORKING_MARGIN = 0.88
 
 
-def matched_penalties(levels: Array, groups: Groups) -> Array:
-    """Penalties, in noise units, under which noise selects every covariate equally often.
+def matched_penalties(levels: Array, groups: Groups, fraction: float = 1.0) -> Array:
+    """Penalties, in standard errors, under which noise favours no kind of covariate.
 
-    At level z a lone column needs a score above z. A group needs the chi-square quantile with
-    the same tail probability, times its share of its covariate.
+    At level z, a lone column is selected in most subsamples (each a ``fraction`` of the rows)
+    if its score on all rows exceeds z / sqrt(fraction). A group must reach the chi-square
+    quantile with the same tail probability, times its share of its covariate.
     """
     kinds, kind = np.unique(groups.sizes + 1j * groups.shares, return_inverse=True)
-    within = np.minimum(levels, 30)[:, None]  # beyond, the tail probability underflows
-    quantiles = special.chdtri(kinds.real, special.chdtrc(1, within**2) * kinds.imag)
-    return np.ascontiguousarray((np.sqrt(quantiles) + levels[:, None] - within)[:, kind])
+    within = np.minimum(levels, 30 * np.sqrt(fraction))[:, None]  # beyond, the tail underflows
+    quantiles = special.chdtri(kinds.real, special.chdtrc(1, within**2 / fraction) * kinds.imag)
+    squares = fraction * quantiles + (1 - fraction) * (kinds.real - 1)
+    return np.ascontiguousarray((np.sqrt(squares) + levels[:, None] - within)[:, kind])
 
 
 def geometric_levels(top: float, floor: float, ratio: float) -> Array:
@@ -38,8 +40,12 @@ def gram_paths(
     tolerance: float,
     coefficients: Array = _NO_COEFFICIENTS,
 ) -> Array:
-    """Which covariates are selected, as (response, point, covariate)."""
+    """Which covariates are selected, as (response, point, covariate).
+
+    ``scales`` multiplies the penalties: a row for each response, or one row for all.
+    """
     selected = np.zeros((len(cross), len(penalties), groups.n_covariates), np.uint8)
+    scales = np.broadcast_to(scales, (len(cross), scales.shape[1])).copy()
     arrays = (np.ascontiguousarray(array, float) for array in (gram, cross, penalties, scales))
     gram, cross, penalties, scales = arrays
     starts, owners = groups.starts, groups.owners
@@ -66,16 +72,17 @@ class WideDesign:
     def centred(self, rows: Array, values: Array) -> Array:
         """Take the intercept out of each row of ``values``."""
         intercept = self.multiplier[rows]
-        return values - np.outer(values @ intercept / (intercept @ intercept), intercept)
+        return values - (values @ intercept / (intercept @ intercept))[:, None] * intercept
 
     def columns(self, rows: Array, columns: Array | slice) -> Array:
         """Some columns (as rows) on a subsample, scaled and centred."""
-        return self.centred(rows, self.by_column[columns][:, rows] * self.multiplier[rows])
+        return self.centred(rows, self.by_column[columns].take(rows, axis=1) * self.multiplier[rows])
 
     def score_norms(self, rows: Array, responses: Array) -> Array:
-        """The norm of each group's cross-product with each row of ``responses``."""
-        cross = (self.centred(rows, responses) * self.multiplier[rows]) @ self.by_column[:, rows].T
-        return np.sqrt(self.groups.total(cross * cross))
+        """The norm of each group's cross-product with each row of ``responses``, rounded up."""
+        padded = np.zeros((len(responses), len(self.single)), np.float32)
+        padded[:, rows] = self.centred(rows, responses) * self.multiplier[rows]
+        return np.sqrt(self.groups.total((padded @ self.single) ** 2), dtype=float) * (1 + 1e-4)
 
     def _solve(
         self, rows: Array, response: Array, working: Array, penalties: Array, tolerance: float
@@ -106,18 +113,18 @@ class WideDesign:
         """
         groups, n_responses = self.groups, len(responses)
         responses = self.centred(rows, responses)
-        single = self.single[rows]
         checked = slice(None) if n_responses == 1 else slice(-1, None)
-        limits = (penalties[checked] ** 2).astype(np.float32)
+        limits = ((penalties[checked] * scales[:, None, :]) ** 2).astype(np.float32)
+        single = self.single[rows]
         selected = np.zeros((n_responses, len(penalties), groups.n_covariates), np.uint8)
         working = {r: np.empty(0, np.intp) for r in range(n_responses)}
-        residuals = {r: np.tile(responses[r], (len(limits), 1)) for r in working}
+        residuals = {r: responses[r][None] for r in working}
         while residuals:
             stacked = np.concatenate(list(residuals.values())) * self.multiplier[rows]
             scores = stacked.astype(np.float32) @ single
-            strain = groups.total(np.square(scores, out=scores)).reshape(-1, *limits.shape)
-            for r, excess in zip(list(residuals), (strain / limits).max(axis=1), strict=True):
-                excess = excess / scales[r] ** 2
+            strains = np.split(groups.total(np.square(scores, out=scores)), len(residuals))
+            for r, strain in zip(list(residuals), strains, strict=True):
+                excess = (strain / limits[r % len(limits)]).max(axis=0)
                 excess[working[r]] = 0
                 if excess.max() < 0.999:
                     del residuals[r]
@@ -127,7 +134,7 @@ class WideDesign:
                 joining = joining[np.argsort(-excess[joining], kind="stable")[:room]]
                 own = working[r] = np.sort(np.append(working[r], joining))
                 active, beta, residual = self._solve(
-                    rows, responses[r], own, penalties[:, own] * scales[r, own], tolerance
+                    rows, responses[r], own, penalties[:, own] * scales[r % len(scales), own], tolerance
                 )
                 residuals[r] = residual[checked]
                 point, group = np.nonzero(active)

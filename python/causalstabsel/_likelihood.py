@@ -6,6 +6,7 @@ costs more in input checks than in arithmetic.
 """
 
 from collections.abc import Callable
+from itertools import combinations
 from typing import Protocol
 
 import numpy as np
@@ -18,7 +19,9 @@ from ._stepwise import WeightedGram, forward_select
 from ._types import Array
 
 _PRIOR_PRECISION = 1 / 2.5**2  # on standardised columns: keeps a separated fit finite
-_MAX_ROUNDS = 4
+_MAX_ROUNDS = 5
+_MAX_PRODUCT_FACTORS = 8
+_UNDERSMOOTHING = 0.1  # bias matters more here than prediction error
 _MAX_DENSE_COLUMNS = 1_000
 
 
@@ -99,7 +102,23 @@ def _dense_precision(statistics: Array, information: float) -> float | None:
     if len(statistics) < 10:
         return None
     excess = statistics.mean() - 1
-    return information / excess if excess > 2 * np.sqrt(2 / len(statistics)) else None
+    if excess <= 2 * np.sqrt(2 / len(statistics)):
+        return None
+    return float(_UNDERSMOOTHING * information / excess)
+
+
+def _clear_products(
+    matrix: Array, columns: list[int], residual: Array, cell: Array | None
+) -> list[tuple[int, int]]:
+    """Pairs of columns whose product passes a robust score test, after Bonferroni."""
+    part = np.ascontiguousarray(matrix[:, columns].T)
+    pairs, clear = list(combinations(range(len(columns)), 2)), []
+    for a, b in pairs:
+        scores = part[a] * part[b] * residual
+        scores = scores if cell is None else np.bincount(cell, scores)
+        if scores.sum() ** 2 > special.chdtri(1, 0.05 / len(pairs)) * (scores @ scores):
+            clear.append((columns[a], columns[b]))
+    return clear
 
 
 def fit_sparse(
@@ -114,33 +133,43 @@ def fit_sparse(
     n_events = likelihood.n_events
     if cell is not None:
         n_events = min(n_events, int(cell.max()) + 1)
+    most = 2 + n_events // 5
     chosen: list[int] = []
+    products: list[tuple[int, int]] = []
 
-    def refit(dense: Array, dense_precision: float) -> tuple[Array, Array, Array]:
-        columns = np.append(groups.with_intercept(chosen), groups.columns(dense) + 1)
-        precision = np.full(len(columns), _PRIOR_PRECISION)
-        precision[0] = 1e-6
-        precision[len(columns) - len(groups.columns(dense)) :] = dense_precision
-        part = matrix.take(columns, axis=1).astype(float, copy=False)
+    def refit(dense: Array, dense_precision: float) -> tuple[Callable[[Array], Array], Array]:
+        plain = groups.with_intercept(chosen)
+        columns = np.append(plain, groups.columns(dense) + 1)
+        first, second = np.array(products, np.intp).reshape(-1, 2).T
+
+        def terms(rows: Array) -> Array:
+            return np.hstack([rows.take(columns, 1), rows[:, first] * rows[:, second]], dtype=float)
+
+        part = terms(matrix)
+        precision = np.full(part.shape[1], _PRIOR_PRECISION)
+        precision[0], precision[len(plain) : len(columns)] = 1e-6, dense_precision
         beta = maximise(likelihood, part, precision)
-        return columns, beta, part @ beta
+        return lambda rows: terms(rows) @ beta, part @ beta
 
     none = np.empty(0, np.intp)
-    columns, beta, predictor = refit(none, 0)
+    model, predictor = refit(none, 0)
     for _ in range(_MAX_ROUNDS):
         _, residual, weight = likelihood.evaluate(predictor)
         gram = WeightedGram(design, np.sqrt(weight))
         noise = 1.0 if cell is None else gram.design_effects(residual, cell, 1.0, workers)
         score = project(matrix, residual, workers)
-        before = len(chosen)
-        chosen, statistics = forward_select(gram, score, chosen, noise, level, 2 + n_events // 5)
-        if len(chosen) == before:
+        before = len(chosen) + len(products)
+        if len(chosen) > 1 and before < most:
+            lines = [groups.starts[g] + 1 for g in chosen if groups.sizes[g] == 1]
+            products += _clear_products(matrix, lines[:_MAX_PRODUCT_FACTORS], residual, cell)
+        chosen, statistics = forward_select(gram, score, chosen, noise, level, most)
+        if len(chosen) + len(products) == before:
             break
-        columns, beta, predictor = refit(none, 0)
+        model, predictor = refit(none, 0)
 
     rest = np.setdiff1d(np.flatnonzero(~groups.curved), chosen)
     if cell is None and groups.sizes[rest].sum() <= min(_MAX_DENSE_COLUMNS, len(matrix) / 2):
         precision = _dense_precision(statistics[rest] / groups.sizes[rest], weight.sum())
         if precision is not None:
-            columns, beta, _ = refit(rest, precision)
-    return lambda rows: rows.take(columns, axis=1) @ beta
+            model, _ = refit(rest, precision)
+    return model

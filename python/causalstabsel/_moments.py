@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._design import CHUNK_ROWS
-from ._kernels import add_rows_by_label
+from ._kernels import add_rows_by_label, gather_scaled, partial_out_first
 from ._parallel import Workers
 from ._plan import Plan, rows_by_label
 from ._types import Array
 
 _PASS_ROWS = 131_072
+_GRAM_ROWS = 1_024
+_ONES = np.ones(_GRAM_ROWS)
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,14 @@ class Outcomes:
 
 def gram_of(matrix: Array, rows: Array, multiplier: Array | None = None) -> Array:
     """The Gram matrix of some rows, each first scaled by its ``multiplier``."""
-    total = np.zeros((matrix.shape[1],) * 2)
-    for start in range(0, len(rows), CHUNK_ROWS):
-        chunk = rows[start : start + CHUNK_ROWS]
-        part = matrix.take(chunk, axis=0)
-        if multiplier is not None:
-            part *= multiplier[chunk, None].astype(part.dtype)
-        total += part.T @ part
-    return total
+    total = None
+    for start in range(0, max(len(rows), 1), _GRAM_ROWS):
+        chunk = rows[start : start + _GRAM_ROWS]
+        part = np.empty((len(chunk), matrix.shape[1]), matrix.dtype)
+        gather_scaled(matrix, chunk, _ONES if multiplier is None else multiplier[chunk], part)
+        product = (part.T @ part).astype(float, copy=False)
+        total = product if total is None else np.add(total, product, out=total)
+    return np.asarray(total)
 
 
 def _passes(n_rows: int) -> list[slice]:
@@ -61,7 +62,7 @@ def sums_by_label(matrix: Array, weights: Array, labels: Array, workers: Workers
 
 def project(matrix: Array, weights: Array, workers: Workers) -> Array:
     """``weights @ matrix`` without a double-precision copy of the matrix."""
-    return sums_by_label(matrix, weights, np.zeros(len(matrix), int), workers)[0]
+    return sums_by_label(matrix, weights, np.zeros(len(matrix), np.uint8), workers)[0]
 
 
 def predict(matrix: Array, coefficients: Array, workers: Workers) -> Array:
@@ -72,7 +73,9 @@ def predict(matrix: Array, coefficients: Array, workers: Workers) -> Array:
 
 def centre_gram(gram: Array) -> Array:
     """Take the intercept, column 0, out of the other columns."""
-    return gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:] / gram[0, 0])
+    out = np.empty((len(gram) - 1,) * 2)
+    partial_out_first(gram, out)
+    return out
 
 
 def centre_cross(cross: Array, first_row: Array) -> Array:
@@ -105,16 +108,33 @@ class Moments:
             return self._gram_of(self.plan.rows(subsample))
         return np.tensordot(self.plan.members[subsample].astype(float), self.by_block, 1)
 
-    def pair(self, pair: int) -> tuple[Array, Array]:
-        """Both Gram matrices of a pair, the second by subtraction if the two cover most rows."""
+    def all_centred(self, workers: Workers) -> tuple[Array, Array]:
+        """Every subsample's centred Gram matrix, and its raw one's intercept row."""
+        members, width = self.plan.members, len(self.total)
+        centred = np.empty((len(members), width - 1, width - 1))
+        first_rows = np.empty((len(members), width))
+        summed = None if self.by_block is None else np.tensordot(members * 1.0, self.by_block, 1)
+
+        def fill(pairs: Array) -> None:
+            for pair in pairs:
+                grams = self._pair(pair) if summed is None else summed[2 * pair : 2 * pair + 2]
+                for subsample, gram in enumerate(grams, 2 * pair):
+                    partial_out_first(gram, centred[subsample])
+                    first_rows[subsample] = gram[0]
+
+        workers.map(fill, np.array_split(np.arange(self.plan.n_pairs), 4 * workers.n_threads))
+        return centred, first_rows
+
+    def _pair(self, pair: int) -> tuple[Array, Array]:
+        """The second Gram matrix comes by subtraction if the pair covers most rows."""
         first = self.gram(2 * pair)
         left = ~self.plan.members[2 * pair : 2 * pair + 2].any(axis=0)
-        if not left.any():
-            return first, self.total - first
-        if self.by_block is None and left.mean() < 0.25:
-            rest = self._gram_of(np.flatnonzero(left[self.plan.block]))
-            return first, self.total - first - rest
-        return first, self.gram(2 * pair + 1)
+        if left.mean() > 0.25:
+            return first, self.gram(2 * pair + 1)
+        second = self.total - first
+        if left.any():
+            second -= self._gram_of(np.flatnonzero(left[self.plan.block]))
+        return first, second
 
 
 def cross_by_subsample(
@@ -122,11 +142,13 @@ def cross_by_subsample(
 ) -> tuple[Array, Array]:
     """Cross-products with every outcome, from block sums: for each subsample, and in total."""
     fitted = sums_by_label(matrix, multiplier * outcomes.fitted, plan.block, workers)
-    by_block = np.repeat(fitted[:, None, :], len(outcomes.signs), axis=1)
+    members = np.vstack([plan.members, np.ones(len(fitted))])
+    cross = (members @ fitted)[:, None, :]
     if outcomes.signs.any():
         by_cell = sums_by_label(matrix, multiplier * outcomes.residual, plan.cell, workers)
         block_of_cell = np.zeros(len(by_cell), np.intp)
         block_of_cell[plan.cell] = plan.block
-        for block, cells in enumerate(rows_by_label(block_of_cell)):
-            by_block[block] += outcomes.signs[:, cells] @ by_cell[cells]
-    return np.tensordot(plan.members.astype(float), by_block, 1), by_block.sum(axis=0)
+        blocks = rows_by_label(block_of_cell)
+        by_block = np.stack([outcomes.signs[:, cells] @ by_cell[cells] for cells in blocks])
+        cross = cross + np.tensordot(members, by_block, 1)
+    return cross[:-1], cross[-1]

@@ -14,8 +14,10 @@ from ._stepwise import WeightedGram, forward_select
 from ._types import Array
 
 KEEP_LEVEL = 0.05
-ADD_LEVEL = 0.1  # expected false additions
+FALSE_ADDITIONS = 0.1
+IGNORED_EXCESS = 0.3  # of a design effect over 1: the replays account for that much
 _MAX_PRODUCT_FACTORS = 12
+_MANY_CELLS = 400
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,16 @@ class NullModels:
         left = self.y - self.contrast * self.score[0] / self.gram.diagonal[0]
         variance = self._variance(left)
         self.effects = self.gram.design_effects(self.contrast * left, cell, variance, workers)
-        # Plain modifiers should not count as noise, or they would hide the weaker ones.
         self.noise = variance * self.effects
-        if plain := self._completed([]):
-            self.noise = self._variance(self._refit(plain).residual) * self.effects
+        # Likely modifiers should not count as noise: they would hide the weaker ones, and raise
+        # their own penalties. With few cells that would flatter lucky nulls, so ask for more.
+        self._penalty_noise = variance * np.maximum(self.effects - IGNORED_EXCESS, 1)
+        if likely := self._completed([], 1.0 if cell.max() + 1 >= _MANY_CELLS else 0.02):
+            left = self._refit(likely).residual
+            variance = self._variance(left)
+            effects = self.gram.design_effects(self.contrast * left, cell, variance, workers)
+            self.noise = variance * self.effects
+            self._penalty_noise = variance * np.maximum(effects - IGNORED_EXCESS, 1)
 
     def _variance(self, residual: Array) -> float:
         return max(float(np.sum((self.contrast * residual) ** 2) / self.gram.diagonal[0]), 1e-12)
@@ -50,7 +58,7 @@ class NullModels:
     def score_deviations(self) -> Array:
         """The standard deviation, under noise alone, of one column's score in each group."""
         per_column = self.groups.total(self.gram.centred_diagonal()) / self.groups.sizes
-        return np.sqrt(self.noise * per_column)
+        return np.sqrt(self._penalty_noise * per_column)
 
     def constant_effect(self) -> NullFit:
         return self._refit([])
@@ -70,8 +78,8 @@ class NullModels:
         fit = self._refit(chosen)
         return self._with_products(fit, pilot, n_candidates) if products else fit
 
-    def _completed(self, chosen: list[int]) -> list[int]:
-        level = ADD_LEVEL / self.groups.n_covariates
+    def _completed(self, chosen: list[int], false_additions: float = FALSE_ADDITIONS) -> list[int]:
+        level = min(KEEP_LEVEL, false_additions / self.groups.n_covariates)
         return forward_select(self.gram, self.score, chosen, self.noise, level, self.max_columns)[0]
 
     def _solve(self, chosen: list[int]) -> tuple[Array, Array, Array]:
@@ -126,7 +134,7 @@ class NullModels:
         while pairs:
             best = max(pairs, key=evidence)
             modifiers = np.union1d(fit.modifiers, best)
-            clear = special.chdtrc(1, evidence(best)) < ADD_LEVEL / groups.n_covariates / len(pairs)
+            clear = special.chdtrc(1, evidence(best)) < FALSE_ADDITIONS / groups.n_covariates / len(pairs)
             if not clear or (modifiers < n_candidates).sum() >= n_candidates:
                 break
             column = term(best)

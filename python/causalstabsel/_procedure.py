@@ -1,6 +1,7 @@
 """One fit, from a validated study to its result."""
 
 import platform
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -12,6 +13,7 @@ from ._calibration import calibrate
 from ._design import SINGLE_PRECISION_CELLS, count_columns, is_narrow
 from ._inference import average_effect
 from ._limits import require_memory
+from ._linearity import should_extrapolate
 from ._nuisance import fit_nuisances
 from ._parallel import Workers
 from ._plan import Plan, draw_plan
@@ -91,6 +93,13 @@ def select_modifiers(study: Study, settings: Settings) -> Result:
         notes += resolution_notes(settings.target_fp or settings.target_fdr or 0, settings.n_replays)
         views = Views(study, settings, workers)
         nuisances = fit_nuisances(views, plan.fold, notes)
+        if settings.may_extrapolate and should_extrapolate(study, views.learner_design, nuisances):
+            views.settings = settings = replace(settings, learner="t", select_on="cate")
+            notes.append(
+                "The arms overlap little and a linear outcome model showed no lack of fit, so "
+                "effects were estimated by a linear T-learner. To avoid resting on that model, "
+                "at a cost in power, set `select_on` to 'residuals'."
+            )
         parts = assemble(views, plan, nuisances)
         observed = ObservedPaths(parts.procedure, parts.outcomes, p, delta, workers)
 

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from ._design import Design
+from ._design import BRIEF_CELLS, Design
 from ._effects import Estimates
 from ._features import Features
 from ._lasso import WideDesign, geometric_levels, gram_paths, matched_penalties
@@ -25,8 +25,8 @@ from ._types import Array
 GRID_POINTS = 100
 GRID_RANGE = 1e-4
 SATURATING_GRID_POINTS = 50  # with more columns than rows, the lasso fits exactly beyond these
-NOISE_GRID_RATIO = 1.1
-NOISE_SELECTS_SHARE, NOISE_SELECTS_MOST = 0.35, 25
+NOISE_GRID_RATIO = 1.15
+NOISE_SELECTS_SHARE, NOISE_SELECTS_MOST = 0.35, 20
 ADAPTIVE_RIDGE = 0.01
 GAIN_BOOSTING = {"max_depth": 3, "eta": 0.3, "colsample_bynode": 1 / 3}
 GAIN_ROUNDS = 20
@@ -69,30 +69,30 @@ class LassoSelector:
     ) -> None:
         self.design, self.contrast, self.plan, self.adaptive = design, contrast, plan, adaptive
         self.groups = design.groups
-        self.size = plan.share() * len(plan.block)
+        self.share = plan.share()
+        self.size = self.share * len(plan.block)
         self.noise: Array | None = None
         self.whole_grid = False
         self.moments: Moments | None = None
-        self._grams: list[tuple[Array, Array]] = []
+        self._grams: tuple[Array, Array] | None = None
         self._penalties: tuple[bytes, Array] = (b"", np.empty(0))
+        self.brief = False
         if not design.narrow:
             self.wide = WideDesign(design.matrix, contrast, design.groups)
             return
-        self.moments = moments = Moments(design.matrix, contrast, plan, workers)
-        if len(plan.members) * moments.total.nbytes <= _GRAM_CACHE_BYTES:
-            pairs = workers.map(
-                lambda pair: [(centre_gram(g), g[0].copy()) for g in moments.pair(pair)],
-                range(plan.n_pairs),
-            )
-            self._grams = [gram for pair in pairs for gram in pair]
+        self.moments = Moments(design.matrix, contrast, plan, workers)
+        if len(plan.members) * self.moments.total.nbytes <= _GRAM_CACHE_BYTES:
+            self._grams = self.moments.all_centred(workers)
+            self.brief = not adaptive and (plan.summed or design.matrix.size <= BRIEF_CELLS)
 
     def use_noise_units(self, noise: Array) -> None:
-        self.noise, self.whole_grid = noise * np.sqrt(self.plan.share()), True
+        self.noise, self.whole_grid = noise * np.sqrt(self.share), True
 
     def _gram(self, subsample: int) -> tuple[Array, Array]:
         """The centred Gram matrix, and the raw one's intercept row."""
-        if self._grams or self.moments is None:
-            return self._grams[subsample]
+        if self._grams is not None:
+            return self._grams[0][subsample], self._grams[1][subsample]
+        assert self.moments is not None
         gram = self.moments.gram(subsample)
         return centre_gram(gram), gram[0]
 
@@ -113,7 +113,7 @@ class LassoSelector:
     def _scales(self, subsample: int, responses: Array, gram: Array | None) -> Array:
         """Penalty factors: for the adaptive lasso, 1 over the size of a light ridge fit."""
         if not self.adaptive:
-            return np.ones((len(responses), len(self.groups.owners)))
+            return np.ones((1, len(self.groups.owners)))
         if gram is None:
             part = self.wide.columns(self.plan.rows(subsample), slice(None))
             kernel = part.T @ part
@@ -145,7 +145,9 @@ class LassoSelector:
     def _penalties_for(self, grid: Array) -> Array:
         key, penalties = self._penalties
         if key != grid.tobytes():
-            levels = grid[:, None] if self.noise is None else matched_penalties(grid, self.groups)
+            levels = grid[:, None]
+            if self.noise is not None:
+                levels = matched_penalties(grid, self.groups, self.share)
             penalties = levels * self._unit()
             self._penalties = grid.tobytes(), penalties
         return penalties

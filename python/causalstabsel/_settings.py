@@ -29,6 +29,7 @@ class Settings:
     selector: Any
     propensity_model: Any
     select_on: str
+    may_extrapolate: bool  # the data decide between residuals and a linear T-learner
     n_pairs: int
     n_replays: int
     subsample_size: float
@@ -51,7 +52,8 @@ class Settings:
 
     def record(self) -> dict[str, Any]:
         """The settings that shape a result, as plain data. A user's object appears by its name."""
-        names = (field.name for field in fields(self) if field.name not in ("n_jobs", "progress"))
+        unrecorded = ("n_jobs", "progress", "may_extrapolate")
+        names = (field.name for field in fields(self) if field.name not in unrecorded)
         return {name: _plain(getattr(self, name)) for name in names}
 
 
@@ -219,6 +221,11 @@ def check_settings(given: dict[str, Any]) -> Settings:
         selector=selector,
         propensity_model=given["propensity_model"],
         select_on=select_on,
+        may_extrapolate=(
+            given["select_on"] == "auto"
+            and select_on == "residuals"
+            and is_one_of(base_learner, ("ridge",))
+        ),
         n_pairs=check_count("n_pairs", given["n_pairs"], 2, MAX_PAIRS),
         n_replays=n_replays if control == "calibrated" else 0,
         subsample_size=_check_subsample_size(given["subsample_size"]),

@@ -23,10 +23,10 @@ class Procedure:
     effects: Effects
     selector: Selector
     n_pairs: int
-    pairs_per_task: int
+    brief: bool  # one outcome on one subsample takes only microseconds
 
     def tasks(self, n_pairs: int) -> list[range]:
-        step = 2 * self.pairs_per_task
+        step = 4 if self.brief else 2
         return [range(b, min(b + step, 2 * n_pairs)) for b in range(0, 2 * n_pairs, step)]
 
 
@@ -69,11 +69,11 @@ class ObservedPaths:
         delta: float,
         workers: Workers,
     ) -> None:
-        self._procedure, self._workers = procedure, workers
+        self._procedure, self._workers = procedure, workers.unless(procedure.brief)
         self._n_candidates, self._delta = n_candidates, delta
         prepared = procedure.effects.prepare(outcomes, workers)
         tasks = [(subsamples, prepared) for subsamples in procedure.tasks(procedure.n_pairs)]
-        done = workers.spread(_summarise, procedure, tasks, "Subsamples")
+        done = self._workers.spread(_summarise, procedure, tasks, "Subsamples")
         self._summaries, largest = zip(*(one for task in done for one in task), strict=True)
         self.grid = procedure.selector.grid(max(largest))
         if procedure.selector.whole_grid:

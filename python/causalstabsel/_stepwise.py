@@ -42,7 +42,6 @@ class WeightedGram:
         """
         first = self.rows(np.array([0]))[0]
         sums = sums_by_label(self.design.matrix, terms, cell, workers)
-        sums -= sums.mean(axis=0)
         means = first / first[0]
         sandwich = np.einsum("ij,ij->j", sums, sums)
         sandwich += means**2 * sandwich[0] - 2 * means * (sums[:, 0] @ sums)

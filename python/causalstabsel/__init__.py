@@ -7,13 +7,14 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import compare, datasets, plots
-    from ._analysis import Analysis, aipw_regressions, analyze, correlated_pairs, sensitivity
+    from ._analysis import Analysis
     from ._estimator import CausalStabSel
     from ._inference import Estimate
     from ._messages import CausalStabSelWarning, InputError
     from ._result import Result
     from ._simulation import Simulation, simulate
     from ._storage import load
+    from ._workflow import aipw_regressions, aipw_scores, analyze, correlated_pairs, sensitivity
 
 __all__ = [
     "Analysis",
@@ -25,6 +26,7 @@ __all__ = [
     "Simulation",
     "__version__",
     "aipw_regressions",
+    "aipw_scores",
     "analyze",
     "compare",
     "correlated_pairs",
@@ -37,13 +39,14 @@ __all__ = [
 
 # Names load on first use, so that importing the package pulls in no heavy library.
 _HOMES = {
-    "_analysis": ("Analysis", "aipw_regressions", "analyze", "correlated_pairs", "sensitivity"),
+    "_analysis": ("Analysis",),
     "_estimator": ("CausalStabSel",),
     "_inference": ("Estimate",),
     "_messages": ("CausalStabSelWarning", "InputError"),
     "_result": ("Result",),
     "_simulation": ("Simulation", "simulate"),
     "_storage": ("load",),
+    "_workflow": ("aipw_regressions", "aipw_scores", "analyze", "correlated_pairs", "sensitivity"),
 }
 
 

@@ -39,7 +39,10 @@ def _versions() -> dict[str, str]:
     return found
 
 
-def _require_room(study: Study, settings: Settings, n_columns: int, n_threads: int) -> None:
+def require_room(study: Study, settings: Settings, n_threads: int) -> int:
+    """Refuse a study too large for memory. Returns the width of its widest design."""
+    linear = is_one_of(settings.base_learner, ("ridge",)) and settings.selector != "group_lasso"
+    n_columns = count_columns(study.table, curved=not linear)
     cells = float(study.n_rows) * n_columns
     need = cells * (4 if cells > SINGLE_PRECISION_CELLS else 8) + 200.0 * study.n_rows
     if is_narrow(study.n_rows, n_columns):
@@ -51,6 +54,7 @@ def _require_room(study: Study, settings: Settings, n_columns: int, n_threads: i
         need += 8.0 * study.n_rows * (settings.n_pairs + 2 * replays * n_threads)
     remedy = "" if settings.base_learner == "ridge" else ", `base_learner` 'ridge'"
     require_memory(need, study.n_rows, len(study.table.names), remedy)
+    return n_columns
 
 
 def _bound_notes(study: Study, settings: Settings, plan: Plan) -> list[str]:
@@ -84,10 +88,8 @@ def _describe(study: Study, plan: Plan) -> dict[str, Any]:
 
 def select_modifiers(study: Study, settings: Settings) -> Result:
     p, delta, n_pairs = study.n_candidates, settings.delta, settings.n_pairs
-    linear = is_one_of(settings.base_learner, ("ridge",)) and settings.selector != "group_lasso"
-    n_columns = count_columns(study.table, curved=not linear)
     with Workers(settings.n_jobs, settings.progress) as workers:
-        _require_room(study, settings, n_columns, workers.n_threads)
+        n_columns = require_room(study, settings, workers.n_threads)
         plan = draw_plan(study, settings, n_columns)
         notes = study.notes + _bound_notes(study, settings, plan)
         notes += resolution_notes(settings.target_fp or settings.target_fdr or 0, settings.n_replays)

@@ -39,9 +39,9 @@ class Presentable:
         return self.summary()
 
     def __eq__(self, other: object) -> bool:
-        from ._storage import to_json
+        from ._storage import to_plain
 
-        return type(other) is type(self) and to_json(self) == to_json(other)
+        return type(other) is type(self) and to_plain(self) == to_plain(other)
 
     def _repr_html_(self) -> str:
         from ._report import render_notebook

@@ -37,6 +37,7 @@ class Study:
     table: Table
     n_candidates: int
     input_names: list[str]
+    rows: Array  # positions in the input
     y: Array
     treatment: Array  # 1.0 or 0.0
     propensity: Array | None
@@ -59,6 +60,7 @@ class Study:
             replace(
                 self,
                 table=self.table.take_rows(rows),
+                rows=self.rows[rows],
                 y=self.y[rows],
                 treatment=self.treatment[rows],
                 propensity=None if self.propensity is None else self.propensity[rows],
@@ -68,7 +70,7 @@ class Study:
         )
 
 
-def _check_indexes(inputs: dict[str, Any]) -> None:
+def check_indexes(inputs: dict[str, Any]) -> None:
     indexed = {k: v.index for k, v in inputs.items() if isinstance(v, pd.Series | pd.DataFrame)}
     names = list(indexed)
     for name in names[1:]:
@@ -81,7 +83,7 @@ def _check_indexes(inputs: dict[str, Any]) -> None:
             )
 
 
-def _check_lengths(n_rows: int, inputs: dict[str, Column | Table]) -> None:
+def check_lengths(n_rows: int, inputs: dict[str, Column | Table]) -> None:
     for name, data in inputs.items():
         if len(data.values) != n_rows:
             raise InputError(
@@ -90,7 +92,7 @@ def _check_lengths(n_rows: int, inputs: dict[str, Column | Table]) -> None:
             )
 
 
-def _check_cells(table: Table, missing: str) -> None:
+def check_cells(table: Table, missing: str) -> None:
     with np.errstate(invalid="ignore", over="ignore"):
         suspects = np.flatnonzero(~np.isfinite(table.values.sum(axis=0)))
     if infinite := [table.names[j] for j in suspects if np.isinf(table.values[:, j]).any()]:
@@ -245,7 +247,7 @@ def read_study(
             raise InputError(f"`{name}` is required: give one value for each row of `X`.")
     if event is None and (horizon is not None or estimand != "rmst"):
         raise InputError("`horizon` and `estimand` are for time-to-event data. Give `event` too.")
-    _check_indexes({"X": X, **vectors, "propensity": propensity, "adjust_for": adjust_for})
+    check_indexes({"X": X, **vectors, "propensity": propensity, "adjust_for": adjust_for})
     table = read_table(X, "X", notes)
     input_names, n_input = table.names, len(table.values)
     columns = {
@@ -255,11 +257,11 @@ def read_study(
     }
     if propensity is not None:
         columns["propensity"] = _read_propensity(propensity, n_input, notes)
-    _check_lengths(n_input, dict(columns))
+    check_lengths(n_input, dict(columns))
     adjusters: list[str] = []
     if adjust_for is not None:
         extra = read_table(adjust_for, "adjust_for", notes, prefix="adjust")
-        _check_lengths(n_input, {"adjust_for": extra})
+        check_lengths(n_input, {"adjust_for": extra})
         if shared := [name for name in extra.names if name in set(input_names)]:
             raise InputError(
                 f"Column {listing(shared)} is in both `X` and `adjust_for`. Keep it in one: "
@@ -278,7 +280,7 @@ def read_study(
         table = table.take_rows(rows)
     if not rows.any():
         raise InputError("No row has both an outcome and a treatment. Check `y` and `treatment`.")
-    _check_cells(table, missing)
+    check_cells(table, missing)
 
     outcome = replace(columns["y"], values=columns["y"].values[rows])
     description: dict[str, Any] = {"outcome": "continuous", "horizon": None}
@@ -303,6 +305,7 @@ def read_study(
         table=table,
         n_candidates=len(input_names),
         input_names=input_names,
+        rows=np.flatnonzero(rows),
         y=outcome.values,
         treatment=arms.values[rows],
         propensity=None if propensity is None else columns["propensity"].values[rows],

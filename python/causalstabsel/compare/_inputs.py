@@ -1,0 +1,91 @@
+"""What the rival methods work on: CATE estimates, AIPW scores and the covariate matrix."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._censoring import uncensored_outcome
+from .._effect_tables import Scores
+from .._learners import MetaLearner
+from .._parallel import Workers
+from .._plan import deal, units_of
+from .._propensity import Propensity
+from .._settings import Settings
+from .._simulation import standardise
+from .._study import Study
+from .._types import Array
+from .._views import Views
+from .._workflow import read_settings, scores_of
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One data set, with the choices that all methods share."""
+
+    study: Study
+    options: dict[str, Any]  # arguments of CausalStabSel, with a fixed seed
+    linear: bool
+    effects: str
+    n_folds: int | None
+    true_effect: Array | None
+    n_top: int
+    notes: list[str] = field(default_factory=list)
+    _estimates: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+
+    def settings(self, **changes: Any) -> Settings:
+        return read_settings(self.options | changes)
+
+    @cached_property
+    def seed(self) -> int:
+        return self.settings().seed % 2**31
+
+    @cached_property
+    def views(self) -> Views:
+        """The study as the paper's configuration sees it: ridge and lasso, or XGBoost."""
+        base_learner = "ridge" if self.linear else "xgboost"
+        return Views(self.study, self.settings(base_learner=base_learner), Workers())
+
+    @cached_property
+    def columns(self) -> tuple[Array, Array]:
+        """Standardised columns of full rank, and the covariate of each."""
+        design = self.views.design(curved=False)
+        return design.matrix[:, 1:].astype(float), np.repeat(design.groups.owners, design.groups.sizes)
+
+    @cached_property
+    def outcome(self) -> Array:
+        return standardise(uncensored_outcome(self.study, self.views.learner_design, Workers(), []))
+
+    @cached_property
+    def scores(self) -> Scores:
+        scores = scores_of(self.study, self.settings(), self.notes)
+        return replace(scores, values=standardise(scores.values))
+
+    def estimates(self, usual_folds: int = 5) -> tuple[Array, Array]:
+        """Rows, and their true or X-learner effects, standardised."""
+        study = self.study
+        if self.effects == "oracle" and self.true_effect is not None:
+            return np.arange(study.n_rows), standardise(self.true_effect[study.rows])
+        n_folds = 2 if self.effects == "honest" else self.n_folds or usual_folds
+        if n_folds not in self._estimates:
+            settings, unit = self.views.settings, units_of(study)
+            learner = MetaLearner(
+                kind="x",
+                regressor=self.views.regressor,
+                propensity=Propensity(self.views, study.propensity),
+                treatment=study.treatment,
+                unit=unit,
+                n_folds=None,
+                clip=0,
+                winsorize=None,
+            )
+            fold = deal(unit, study.treatment, n_folds, settings.generator("split"))
+            values = np.full(study.n_rows, np.nan)
+            for k in [0] if self.effects == "honest" else np.unique(fold):
+                train, test = np.flatnonzero(fold != k), np.flatnonzero(fold == k)
+                y = self.outcome[train, None]
+                values[test] = learner.fit_predict(train, y, test, self.seed)[:, 0]
+            rows = np.flatnonzero(~np.isnan(values))
+            self._estimates[n_folds] = rows, standardise(values[rows])
+        return self._estimates[n_folds]

@@ -1,0 +1,97 @@
+"""The knockoff filter, by R's ``knockoff`` package."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._messages import InputError, listing, warn_all
+from .._settings import check_choice, check_count, check_number, resolve_seed
+from .._study import check_indexes, check_lengths
+from .._table import Table, read_column, read_table
+from .._types import Array
+from ._r_session import knockoff_session
+
+_LARGEST_R_SEED = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class KnockoffResult:
+    """``selected`` is in column order, as in R; ``statistics`` has each column's W."""
+
+    covariates: list[str]
+    statistics: Array
+    selected: list[str]
+    target_fdr: float
+    offset: int
+    seed: int
+
+    def select(self, target_fdr: float) -> list[str]:
+        """The selection at another target, from the same statistics."""
+        return _passing(self.covariates, self.statistics, target_fdr, self.offset)
+
+
+def _passing(names: list[str], statistics: Array, target_fdr: float, offset: int) -> list[str]:
+    target = check_number("target_fdr", target_fdr, 0, 1)
+    threshold = knockoff_session()("threshold", statistics, target, offset)[0]
+    return [name for name, value in zip(names, statistics, strict=True) if value >= threshold]
+
+
+def _check_columns(table: Table, construction: str) -> None:
+    values, names = table.values, np.array(table.names, dtype=object)
+    problems = {
+        "is a factor; knockoffs need numbers, so code it": np.array(table.kinds) == "factor",
+        "has missing or infinite values; fill them in": ~np.isfinite(values).all(axis=0),
+        "is constant; drop it": (values == values[0]).all(axis=0),
+    }
+    for problem, mask in problems.items():
+        if mask.any():
+            raise InputError(f"Column {listing(names[mask])} {problem}.")
+    if len(names) < 2:
+        raise InputError("Knockoffs need at least two columns in `X`.")
+    if construction == "fixed" and len(values) <= len(names):
+        raise InputError(
+            "Fixed-X knockoffs need more rows than columns. Set `construction` to 'second_order'."
+        )
+
+
+def knockoffs(
+    X: Any,
+    response: Any,
+    target_fdr: float = 0.1,
+    statistic: str = "lasso_coefdiff",
+    random_state: Any = None,
+    *,
+    construction: str = "second_order",
+    offset: int = 1,
+) -> KnockoffResult:
+    """Run ``knockoff.filter`` in R. Call it from the main thread.
+
+    Parameters
+    ----------
+    X, response
+        Complete numeric covariates, and a numeric response.
+    statistic : "lasso_coefdiff" or "glmnet_coefdiff"
+    random_state : int, optional
+        Gives what ``set.seed(random_state)`` gives in R. R's own random state is restored.
+    construction : "second_order" or "fixed"
+    offset : 1 or 0
+        1 controls the FDR, and so selects at least ``1 / target_fdr`` columns or none. 0 controls
+        a modified FDR.
+    """
+    check_choice("statistic", statistic, ("lasso_coefdiff", "glmnet_coefdiff"))
+    check_choice("construction", construction, ("second_order", "fixed"))
+    target_fdr, offset = check_number("target_fdr", target_fdr, 0, 1), check_count("offset", offset, 0, 1)
+    seed = check_count("random_state", resolve_seed(random_state), 0, _LARGEST_R_SEED)
+    notes: list[str] = []
+    check_indexes({"X": X, "response": response})
+    table, column = read_table(X, "X", notes), read_column(response, "response", notes)
+    check_lengths(len(table.values), {"response": column})
+    _check_columns(table, construction)
+    y = column.values
+    if column.kind == "factor" or not np.isfinite(y).all() or np.ptp(y) == 0:
+        raise InputError("`response` must be finite numbers that vary. Check it.")
+    statistics = knockoff_session()("statistics", table.values, y, statistic, construction, offset, seed)
+    warn_all(notes)
+    selected = _passing(table.names, statistics, target_fdr, offset)
+    return KnockoffResult(table.names, statistics, selected, target_fdr, offset, seed)

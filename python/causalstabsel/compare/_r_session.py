@@ -1,0 +1,82 @@
+"""The R that runs ``knockoff``: one embedded through rpy2, or the R that is hosting Python."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+# Calls one function of knockoff_calls.R by name. Arguments are arrays, numbers or text.
+Session = Callable[..., Array]
+
+_host: ContextVar[Session | None] = ContextVar("host", default=None)
+
+
+def calls_source() -> str:
+    return resources.files(__package__).joinpath("knockoff_calls.R").read_text(encoding="utf-8")
+
+
+@contextmanager
+def hosted_by(session: Session) -> Iterator[None]:
+    token = _host.set(session)
+    try:
+        yield
+    finally:
+        _host.reset(token)
+
+
+def is_hosted() -> bool:
+    return _host.get() is not None
+
+
+def _rpy2() -> Any:
+    if not (os.environ.get("R_HOME") or shutil.which("R")):
+        raise ImportError("Knockoffs run in R, which was not found. Install R, or set R_HOME.")
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:  # an rpy2 built for another R fails in many ways
+        raise ImportError(
+            "Knockoffs need an rpy2 that works with your R. Install the project's 'knockoffs' "
+            f"extra, or run: pip install 'rpy2>=3.5.17,<3.6'. Loading it gave: {error}"
+        ) from error
+    return rinterface
+
+
+def to_r(value: Array | float | str) -> Any:
+    """Text stays text, and arrays become doubles in R's column-major order."""
+    if isinstance(value, str):
+        return _rpy2().StrSexpVector([value])
+    doubles = np.array(value, dtype=float, ndmin=1).flatten(order="F")
+    return _rpy2().FloatSexpVector.from_memoryview(doubles.data)
+
+
+def from_r(vector: Any) -> Array:
+    return np.array(list(vector), dtype=float)
+
+
+@cache
+def _calls() -> dict[str, Any]:
+    functions = _rpy2().evalr(calls_source())
+    return dict(zip(functions.names, functions, strict=True))
+
+
+def _embedded(name: str, *arguments: Any) -> Array:
+    return from_r(_calls()[name](*map(to_r, arguments)))
+
+
+def knockoff_session() -> Session:
+    session = _host.get() or _embedded
+    if not session("installed")[0]:
+        raise ImportError(
+            "R's knockoff package is not installed. In R, run: install.packages(\"knockoff\")"
+        )
+    return session

@@ -33,9 +33,9 @@ STUDIES: dict[str, tuple[dict[str, Any], int, list[str]]] = {
     "xgboost, B = 20": (
         {"base_learner": "xgboost", "n_pairs": 20},
         40,
-        ["nonlinear baseline", "product of two covariates", "heavy tails, no modifiers", MISFIT],
+        ["nonlinear baseline", "product of two covariates", "heavy tails, no modifiers"],
     ),
-    "default, wide": ({}, 30, [WIDE]),
+    "default, B = 25": ({"n_pairs": 25}, 40, [WIDE]),
     "spline on CATE estimates, B = 10": (
         {"select_on": "cate", "n_pairs": 10},
         200,

@@ -35,7 +35,7 @@ class Features:
 def build_features(table: Table) -> Features:
     """Numbers in their own units, gaps filled with the mean and flagged; factors as indicators."""
     if "factor" not in table.kinds and not np.isnan(table.values).any():
-        return Features(table.values, np.arange(len(table.names)))
+        return Features(np.ascontiguousarray(table.values), np.arange(len(table.names)))
     parts = []
     for values, kind in zip(table.values.T, table.kinds, strict=True):
         gaps = np.isnan(values)

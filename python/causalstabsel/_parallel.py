@@ -45,7 +45,7 @@ def single_threaded_blas() -> Iterator[None]:
 
 
 def is_interactive() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 
 
 def with_progress(results: Iterator[T], total: int, label: str, shown: bool | str) -> Iterator[T]:

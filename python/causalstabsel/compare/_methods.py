@@ -67,7 +67,8 @@ def _ours(problem: Problem, **changes: Any) -> Finding:
 def _paper(problem: Problem, learner: str = "dr", base_learner: str | None = None) -> Finding:
     usual, selector = ("ridge", "lasso") if problem.linear else ("xgboost", "xgboost")
     changes = {"learner": learner, "base_learner": base_learner or usual, "selector": selector}
-    return _ours(problem, error_control="bound", select_on="auto", **changes)
+    # The paper's applications clip propensities at 0.1; it names no other value.
+    return _ours(problem, error_control="bound", select_on="auto", propensity_clip=0.1, **changes)
 
 
 def _ipss(problem: Problem) -> Finding:

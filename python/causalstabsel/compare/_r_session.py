@@ -36,6 +36,7 @@ def is_hosted() -> bool:
     return _host.get() is not None
 
 
+@cache
 def _rpy2() -> Any:
     if not (os.environ.get("R_HOME") or shutil.which("R")):
         raise ImportError("Knockoffs run in R, which was not found. Install R, or set R_HOME.")

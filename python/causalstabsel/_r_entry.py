@@ -1,0 +1,150 @@
+"""The R package's one way in. Takes and returns plain data: JSON, and doubles as raw bytes.
+
+Raw bytes are exact, and cross every version of reticulate with every version of NumPy. A value
+that JSON cannot carry is an object with a "kind", which points into a list of attachments.
+"""
+
+import json
+import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import _workflow
+from ._analysis import Analysis
+from ._messages import CausalStabSelWarning, InputError, warn_all
+from ._procedure import select_modifiers
+from ._report import render_report
+from ._result import Result
+from ._simulation import simulate
+from ._storage import from_json, to_json, to_plain
+from ._types import Array
+
+
+class _RFunctionError(Exception):
+    """An R function failed. R holds the condition, and raises it when the call returns."""
+
+
+def _doubles(values: Any) -> bytearray:
+    return bytearray(np.asarray(values, dtype=float).tobytes(order="F"))
+
+
+def _call_r(function: Callable[..., Any], *arguments: Any) -> Array:
+    """Each argument goes as text, or as its dimensions and its doubles."""
+    packed = [a if isinstance(a, str) else [_doubles(np.shape(a)), _doubles(a)] for a in arguments]
+    reply = function(packed)
+    if reply is None:
+        raise _RFunctionError
+    return np.frombuffer(reply).copy()
+
+
+class _RFunction:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.__name__ = function, "R function"
+
+    def __call__(self, *arguments: Any) -> Array:
+        return _call_r(self.function, *arguments)
+
+
+def _column(spec: dict[str, Any], attachments: list[Any]) -> Any:
+    values, kind = np.frombuffer(attachments[spec["at"]]), spec["kind"]
+    if kind == "number":
+        return values
+    if kind == "logical":
+        return pd.arrays.BooleanArray(values == 1, np.isnan(values))
+    if kind == "seconds":
+        return pd.to_datetime(np.where(np.isnan(values), np.nan, np.round(values * 1e3)), unit="ms").array
+    codes = np.where(np.isnan(values), 0, values).astype(int) - 1
+    if kind == "text":
+        return np.array([*spec["levels"], None], dtype=object)[codes]
+    return pd.Categorical.from_codes(codes, spec["levels"], ordered=kind == "ordered")
+
+
+def _decode(value: Any, attachments: list[Any]) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if value["kind"] == "object":
+        return attachments[value["at"]]
+    if value["kind"] == "function":
+        return _RFunction(attachments[value["at"]])
+    if value["kind"] != "frame":
+        return _column(value, attachments)
+    columns = {j: _column(spec, attachments) for j, spec in enumerate(value["columns"])}
+    return pd.DataFrame(columns, copy=False).set_axis(value["names"], axis=1)
+
+
+def _encode(value: Any, attachments: list[Any]) -> Any:
+    if isinstance(value, Result | Analysis):
+        return {"kind": "saved", "json": to_json(value)}
+    if isinstance(value, pd.DataFrame):
+        return {"kind": "table", "columns": to_plain(value)}
+    if isinstance(value, np.ndarray):
+        attachments.append(_doubles(value))
+        return {"kind": "array", "at": len(attachments), "dim": value.shape}
+    if isinstance(value, dict):
+        return {"kind": "list", "items": {k: _encode(v, attachments) for k, v in value.items()}}
+    return value
+
+
+def _fit(X: Any, y: Any, treatment: Any, **options: Any) -> Result:
+    result = select_modifiers(*_workflow.read_call(X, y, treatment, options))
+    warn_all(result.warnings)
+    return result
+
+
+def _compare(name: str) -> Callable[..., Any]:
+    def run(**arguments: Any) -> Any:
+        from . import compare
+
+        found = getattr(compare, name)(**arguments)
+        return asdict(found) if isinstance(found, compare.KnockoffResult) else found
+
+    return run
+
+
+_ACTIONS: dict[str, Callable[..., Any]] = {
+    "fit": _fit,
+    "analyze": _workflow.analyze,
+    "sensitivity": _workflow.sensitivity,
+    "aipw_scores": _workflow.aipw_scores,
+    "aipw_regressions": _workflow.aipw_regressions,
+    "correlated_pairs": _workflow.correlated_pairs,
+    "simulate": lambda **arguments: vars(simulate(**arguments)),
+    "report": lambda saved, title: render_report(from_json(saved, "The result"), title),
+    **{name: _compare(name) for name in ("knockoffs", "run_methods", "run_study", "summarize_study")},
+}
+
+
+def _run(request: dict[str, Any], attachments: list[Any]) -> Any:
+    arguments = {name: _decode(value, attachments) for name, value in request["arguments"].items()}
+    session: Any = nullcontext()
+    if "knockoff_session" in arguments:
+        from .compare._r_session import hosted_by
+
+        session = hosted_by(arguments.pop("knockoff_session"))
+    if any(isinstance(value, _RFunction) for value in arguments.values()):
+        arguments["n_jobs"] = 1  # R may only be called on its own thread
+    with session:
+        return _ACTIONS[request["action"]](**arguments)
+
+
+def call(request: bytearray, attachments: list[Any]) -> list[Any]:
+    """Run one request. Returns a JSON reply and then its attachments, and never raises."""
+    reply: dict[str, Any] = {}
+    returned: list[Any] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CausalStabSelWarning)
+        try:
+            reply["value"] = _encode(_run(json.loads(request), attachments), returned)
+        except KeyboardInterrupt:
+            reply["interrupted"] = True
+        except (InputError, ImportError) as error:
+            reply |= {"error": str(error), "input": isinstance(error, InputError)}
+        except Exception as error:
+            reply |= {"error": f"{type(error).__name__}: {error}", "input": False}
+    reply["warnings"] = list(dict.fromkeys(str(warning.message) for warning in caught))
+    return [json.dumps(reply), *returned]

@@ -1,0 +1,123 @@
+input_error <- function(...) {
+  stop(errorCondition(paste0(...), class = c("causalstabsel_input_error", "causalstabsel_error")))
+}
+
+warn_user <- function(...) {
+  warning(warningCondition(paste0(...), class = "causalstabsel_warning"))
+}
+
+python_names <- c(x = "X", seed = "random_state")
+table_arguments <- c("x", "adjust_for", "trials")
+vector_arguments <- c("y", "treatment", "clusters", "event", "response", "true_effect")
+
+in_r_words <- function(message) {
+  for (name in names(python_names)) {
+    message <- gsub(sprintf("`%s`", python_names[[name]]), sprintf("`%s`", name), message)
+  }
+  sub(
+    "Install the project's 'compare' extra.*", "Run install_core(extras = \"compare\").", message
+  )
+}
+
+# An R function as Python may call it. A failure is kept, to be raised in R when Python returns.
+as_callback <- function(fun, failure) {
+  force(fun)
+  keep <- function(condition) {
+    failure$condition <- condition
+    NULL
+  }
+  unpack <- function(one) if (is.character(one)) one else from_bytes(one[[2]], from_bytes(one[[1]]))
+  function(packed) {
+    tryCatch(to_bytes(do.call(fun, lapply(packed, unpack))), error = keep, interrupt = keep)
+  }
+}
+
+encode_argument <- function(value, name, attach, failure) {
+  if (inherits(value, "python.builtin.object")) {
+    list(kind = "object", at = attach(value))
+  } else if (is.function(value)) {
+    list(kind = "function", at = attach(as_callback(value, failure)))
+  } else if (name %in% table_arguments) {
+    encode_table(value, name, attach)
+  } else if (name %in% vector_arguments || (name == "propensity" && length(value) > 1)) {
+    encode_column(if (is.data.frame(value) && ncol(value) == 1) value[[1]] else value, name, attach)
+  } else {
+    encode_setting(value, name)
+  }
+}
+
+encode_setting <- function(value, name) {
+  if (!is.atomic(value) || anyNA(value)) {
+    input_error("`", name, "` must be a number, text, TRUE or FALSE, and not NA.")
+  }
+  if (is.factor(value)) as.character(value) else as.vector(value)
+}
+
+decode_value <- function(value, attachments) {
+  if (!is.list(value)) {
+    return(value)
+  }
+  switch(value[["kind"]] %||% "names",
+    saved = parse_saved(value$json, "The result"),
+    table = json_table(value$columns),
+    array = from_bytes(attachments[[value$at]], unlist(value$dim)),
+    list = lapply(value$items, decode_value, attachments),
+    names = json_vector(value, "character")
+  )
+}
+
+raise_conditions <- function(reply, failure) {
+  if (inherits(failure$condition, "error")) {
+    stop(failure$condition)
+  }
+  if (isTRUE(reply$interrupted) || inherits(failure$condition, "interrupt")) {
+    rlang::interrupt()
+  }
+  for (message in reply$warnings) {
+    warn_user(in_r_words(message))
+  }
+  if (isTRUE(reply$input)) {
+    input_error(in_r_words(reply$error))
+  }
+  if (!is.null(reply$error)) {
+    stop(errorCondition(in_r_words(reply$error), class = "causalstabsel_error"))
+  }
+}
+
+# Run one action of the core. NULL arguments are left to the core's defaults.
+call_core <- function(action, arguments) {
+  if (!rlang::is_named(arguments)) {
+    input_error("Give every further argument by name.")
+  }
+  box <- new.env()
+  box$attachments <- list()
+  attach <- function(value) {
+    box$attachments[[length(box$attachments) + 1]] <- value
+    length(box$attachments) - 1
+  }
+  arguments <- Filter(Negate(is.null), arguments)
+  encoded <- Map(encode_argument, arguments, names(arguments), list(attach), list(box))
+  renamed <- names(encoded) %in% names(python_names)
+  names(encoded)[renamed] <- python_names[names(encoded)[renamed]]
+  request <- utf8_bytes(to_json(list(action = action, arguments = encoded)))
+  returned <- as.list(core_entry()$call(request, box$attachments))
+  reply <- jsonlite::parse_json(returned[[1]])
+  raise_conditions(reply, box)
+  decode_value(reply$value, returned[-1])
+}
+
+# As call_core(), for actions that draw random numbers and may take long.
+call_seeded <- function(action, arguments) {
+  if ("random_state" %in% names(arguments)) {
+    input_error("In R, `random_state` is called `seed`.")
+  }
+  seed <- arguments[["seed"]] %||% sample.int(.Machine$integer.max, 1)
+  arguments$seed <- seed
+  if (identical(arguments[["progress"]] %||% "auto", "auto") && !action %in% c("simulate", "knockoffs")) {
+    arguments$progress <- interactive()
+  }
+  if (any(vapply(arguments, is.function, TRUE)) && rlang::is_scalar_integerish(seed, TRUE)) {
+    withr::local_seed(seed %% .Machine$integer.max) # so that a user's function repeats too
+  }
+  call_core(action, arguments)
+}

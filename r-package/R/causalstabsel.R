@@ -1,0 +1,89 @@
+#' Find the covariates that modify a treatment's effect
+#'
+#' Causal stability selection, with a false discovery rate that is by default calibrated by a wild
+#' bootstrap. The same data and seed give the same result as the Python package.
+#'
+#' @param formula The outcome on the left, which may be `Surv(time, status)`, and candidate
+#'   covariates on the right. `.` stands for every column that has no other role.
+#' @param data A data frame. With a formula, `treatment`, `propensity`, `clusters`, `event` and
+#'   `adjust_for` may name its columns, and `adjust_for` may be a one-sided formula.
+#' @param x A matrix or data frame of candidate covariates, measured before treatment. Unnamed
+#'   columns are called `x1`, `x2` and so on.
+#' @param y A continuous or two-valued outcome, a `Surv` object, or with `event` the follow-up time.
+#' @param treatment Each row's arm.
+#' @param ... For the formula method, any argument of the default method.
+#' @param treated,control The two arms to compare. Rows in other arms are left out.
+#' @param propensity The probability of the treated arm among the two compared, if known by design:
+#'   one number, or one for each row.
+#' @param adjust_for Confounders that are not candidates.
+#' @param clusters Labels of dependent rows, which are then resampled together.
+#' @param event Whether follow-up ended in the event.
+#' @param horizon The time up to which survival is compared.
+#' @param estimand `"rmst"` for restricted mean survival, or `"survival"` at the horizon.
+#' @param event_level The value of `event`, or of a two-valued `y`, that counts as the event.
+#' @param target_fdr The false discovery rate to hold, unless `target_fp` is given.
+#' @param target_fp The expected number of false positives to hold.
+#' @param error_control `"calibrated"`, or `"bound"` for the paper's Theorem 3.
+#' @param learner `"dr"`, `"t"`, `"x"`, or a `function(x, y, treatment, new_x)` that returns an
+#'   effect for each row of `new_x`. Its `x` is a numeric matrix in which factors are indicators.
+#' @param base_learner `"spline"`, `"ridge"`, `"xgboost"` (when modifiers may act only jointly),
+#'   `"forest"`, or a scikit-learn regressor made with reticulate.
+#' @param selector `"auto"`, `"group_lasso"`, `"lasso"`, `"adaptive_lasso"`, `"xgboost"`, or a
+#'   `function(x, response)` that returns an importance for each column of `x`.
+#' @param propensity_model `"auto"`, or a scikit-learn classifier made with reticulate.
+#' @param n_pairs The number of complementary pairs of subsamples.
+#' @param subsample_size A fraction of the rows, or a row count.
+#' @param delta The path is weighted by lambda to the power minus `delta`.
+#' @param missing `"handle"` imputes and flags covariates, and leaves out rows with no outcome or
+#'   treatment. `"error"` refuses both.
+#' @param n_jobs Cores to use; -1 is all. With an R function as learner or selector, one is used.
+#' @param seed A whole number. By default it is drawn from R's generator, so [set.seed()] works.
+#' @param progress `TRUE`, `FALSE`, or `"auto"` for a bar in interactive sessions.
+#' @param n_replays Bootstrap replays. By default, enough to resolve the target.
+#' @param select_on The selector's response: `"residuals"`, `"cate"` (the paper's Algorithm 1) or
+#'   `"auto"`.
+#' @param nuisance_folds Folds for cross-fitting nuisance models.
+#' @param propensity_clip Estimated propensities stay this far from 0 and 1 wherever they divide.
+#' @param winsorize The share of doubly robust pseudo-outcomes pulled in at each tail.
+#'
+#' @return A list of plain data with class `causalstabsel`, which needs no Python afterwards:
+#'   `selected` (strongest first), `efp`, `q_values`, `efp_bound` and `stability` (one for each
+#'   covariate), `lambdas` and `paths`, `ate`, `global_p_value`, `n_used`, `study`, `overlap`,
+#'   `settings`, `versions` and `warnings`.
+#' @references Bargagli-Stoffi and Melikechi, "Causal stability selection", arXiv 2605.09300.
+#' @seealso [analyze()] for held-out effects, [select_modifiers()], [plot.causalstabsel()].
+#' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
+#' births <- load_birthweight()
+#' fit <- causalstabsel(bweight ~ mage + fbaby + medu, births, treatment = "mbsmoke", seed = 1)
+#' fit$selected
+#' summary(fit)
+#' @importFrom rlang %||% .data
+#' @export
+causalstabsel <- function(x, ...) {
+  UseMethod("causalstabsel")
+}
+
+#' @rdname causalstabsel
+#' @export
+causalstabsel.formula <- function(formula, data = NULL, treatment = NULL, ...) {
+  call_seeded("fit", formula_arguments(formula, data, treatment, ...))
+}
+
+#' @rdname causalstabsel
+#' @export
+causalstabsel.default <- function(x, y, treatment, ..., treated = NULL, control = NULL,
+                                  propensity = NULL, adjust_for = NULL, clusters = NULL,
+                                  event = NULL, horizon = NULL, estimand = "rmst",
+                                  event_level = NULL, target_fdr = 0.1, target_fp = NULL,
+                                  error_control = "calibrated", learner = "dr",
+                                  base_learner = "spline", selector = "auto",
+                                  propensity_model = "auto", n_pairs = 100, subsample_size = 0.5,
+                                  delta = 2, missing = "handle", n_jobs = -1, seed = NULL,
+                                  progress = "auto", n_replays = NULL, select_on = "auto",
+                                  nuisance_folds = NULL, propensity_clip = 0.01, winsorize = NULL) {
+  if (base::missing(y) || base::missing(treatment)) {
+    y <- treatment <- NULL
+  }
+  named <- mget(setdiff(names(formals()), "..."))
+  call_seeded("fit", do.call(xy_arguments, c(named, list(...))))
+}

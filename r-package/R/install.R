@@ -1,0 +1,94 @@
+#' Set up the Python core
+#'
+#' Installs the core that is bundled with this package, and its dependencies. The PyPI package
+#' called `causalstabsel` is another project; it is never installed, and an environment that holds
+#' it is refused.
+#'
+#' If you have chosen a Python (with `RETICULATE_PYTHON`, `RETICULATE_PYTHON_ENV`, an activated
+#' virtual environment or [reticulate::use_python()]), the core goes there. Otherwise reticulate
+#' 1.41 and later provide an environment through `py_require()`, and with an older reticulate the
+#' virtual environment `r-causalstabsel` is made and is found in later sessions.
+#'
+#' @param python The interpreter of an environment to install into.
+#' @param extras `"compare"` adds EconML, for the causal forest in [compare_methods()].
+#' @return The path of the Python that has the core, invisibly.
+#' @examples
+#' \dontrun{
+#' install_core()
+#' }
+#' @export
+install_core <- function(python = NULL, extras = character()) {
+  if (!all(extras %in% "compare")) {
+    input_error("`extras` can only be \"compare\".")
+  }
+  python <- python %||% chosen_python()
+  managed <- has_py_require() && !reticulate::virtualenv_exists(environment_name)
+  if (is.null(python) && managed && !length(extras) && core_available()) {
+    return(invisible(reticulate::py_config()$python))
+  }
+  python <- python %||% running_python() %||% own_python()
+  refuse_namesake(python)
+  # The second call replaces a core of the same version number, and leaves its dependencies alone.
+  pip_install(python, core_requirement(extras))
+  pip_install(python, c("--force-reinstall", "--no-deps", core_requirement()))
+  message("The core is installed for '", python, "'.", if (reticulate::py_available()) " Restart R.")
+  invisible(python)
+}
+
+chosen_python <- function() {
+  python <- Sys.getenv("RETICULATE_PYTHON")
+  if (nzchar(python) && python != "managed") {
+    return(python)
+  }
+  for (name in Sys.getenv(c("RETICULATE_PYTHON_ENV", "VIRTUAL_ENV"))) {
+    if (nzchar(name) && reticulate::virtualenv_exists(name)) {
+      return(reticulate::virtualenv_python(name))
+    }
+  }
+  NULL
+}
+
+# A Python that the user asked reticulate for. One that it merely came across is left alone.
+running_python <- function() {
+  config <- if (reticulate::py_available()) {
+    reticulate::py_config()
+  } else if (!has_py_require()) {
+    tryCatch(reticulate::py_discover_config(), error = function(error) NULL)
+  }
+  if (!is.null(config$forced) && !isTRUE(config$ephemeral)) config$python
+}
+
+python_succeeds <- function(python, ...) {
+  suppressWarnings(system2(python, shQuote(c(...)), stdout = FALSE, stderr = FALSE)) == 0
+}
+
+own_python <- function() {
+  if (!reticulate::virtualenv_exists(environment_name)) {
+    test <- "import ensurepip, sys; sys.exit(sys.version_info < (3, 10))"
+    found <- Sys.which(c("python3", "python", paste0("python3.", 13:10)))
+    base <- Find(function(python) python_succeeds(python, "-c", test), found[nzchar(found)])
+    folder <- file.path(path.expand(reticulate::virtualenv_root()), environment_name)
+    if (is.null(base) || !python_succeeds(base, "-m", "venv", folder)) {
+      setup_error(
+        "No Python 3.10 or later that can make a virtual environment was found. Install one (on ",
+        "Debian or Ubuntu, the package python3-venv), then run install_core() again."
+      )
+    }
+  }
+  reticulate::virtualenv_python(environment_name)
+}
+
+refuse_namesake <- function(python) {
+  if (python_succeeds(python, "-c", "import importlib.metadata as m; m.version('causalstabsel')")) {
+    setup_error(
+      "The Python at '", python, "' holds the PyPI package 'causalstabsel', another project with ",
+      "the same import name. Uninstall it, or choose another environment."
+    )
+  }
+}
+
+pip_install <- function(python, arguments) {
+  if (system2(python, shQuote(c("-m", "pip", "install", "--quiet", arguments))) != 0) {
+    setup_error("pip could not install the core for '", python, "'. Its message is above.")
+  }
+}

@@ -1,0 +1,173 @@
+main_colour <- "#0072B2"
+contrast_colour <- "#D55E00"
+palette <- c(main_colour, contrast_colour, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7B3294")
+
+shorten <- function(text, most = 36) {
+  short <- paste0(substr(text, 1, most - 15), "...", substring(text, nchar(text) - 11))
+  ifelse(nchar(text) > most, short, text)
+}
+
+effect_label <- function(x) {
+  sub("^d", "D", sub(" \\(event.*", "", effect_scale(x$result)))
+}
+
+held_out_groups <- function(x) {
+  if (!is_analysis(x)) {
+    input_error("Held-out effects come from `analyze`. Plot what it returns.")
+  }
+  if (!nrow(x$subgroups)) {
+    input_error(
+      "No covariate was selected, so there are no held-out effects to plot. Name some in the ",
+      "`covariates` of `analyze`."
+    )
+  }
+  x$subgroups
+}
+
+plot_paths <- function(result) {
+  long <- data.frame(
+    lambda = result$lambdas, probability = c(result$paths),
+    covariate = rep(result$covariates, each = length(result$lambdas))
+  )
+  named <- utils::head(result$selected, length(palette))
+  more <- paste(length(result$selected) - length(named), "more")
+  chosen <- long[long$covariate %in% result$selected, ]
+  chosen$key <- factor(match(chosen$covariate, named, nomatch = 0), c(seq_along(named), 0))
+  key_of <- function(values, rest) stats::setNames(c(values, rest), levels(chosen$key))
+  ggplot(long, aes(.data$lambda, .data$probability, group = .data$covariate)) +
+    geom_line(colour = "grey70", linewidth = 0.3) +
+    geom_line(aes(colour = .data$key), chosen, linewidth = 0.8) +
+    scale_colour_manual(
+      "Selected",
+      values = key_of(palette[seq_along(named)], "grey35"), labels = key_of(shorten(named), more)
+    ) +
+    scale_x_continuous(trans = "log10") +
+    coord_cartesian(xlim = rev(range(result$lambdas)), ylim = c(0, 1)) +
+    labs(x = "Lambda (more is selected to the right)", y = "Selection probability")
+}
+
+plot_q_values <- function(result, top) {
+  table <- utils::head(as.data.frame(result), top)
+  table$row <- -seq_len(nrow(table))
+  table$status <- ifelse(table$selected, "Selected", "Not selected")
+  total <- length(result$covariates)
+  part <- if (nrow(table) < total) sprintf(" (strongest %d of %d)", nrow(table), total)
+  target <- result$settings$target_fdr
+  ggplot(table, aes(.data$q_value, .data$row, colour = .data$status)) +
+    geom_linerange(aes(xmin = 0, xmax = .data$q_value)) +
+    geom_point(size = 2) +
+    geom_vline(xintercept = target %||% numeric(), colour = contrast_colour, linetype = "dashed") +
+    scale_colour_manual(NULL, values = c(Selected = main_colour, "Not selected" = "grey60")) +
+    scale_y_continuous(NULL, breaks = table$row, labels = shorten(table$covariate)) +
+    coord_cartesian(xlim = c(0, 1)) +
+    labs(x = paste0("q-value", part))
+}
+
+plot_overlap <- function(result) {
+  overlap <- result$overlap
+  arms <- paste0(c("Treated: ", "Control: "), shorten(c(result$study$treated, result$study$control)))
+  bars <- data.frame(
+    middle = overlap$edges[-1] - diff(overlap$edges) / 2,
+    share = c(overlap$treated / sum(overlap$treated), -overlap$control / sum(overlap$control)),
+    arm = factor(rep(arms, each = length(overlap$treated)), arms)
+  )
+  ggplot(bars, aes(.data$middle, .data$share, fill = .data$arm)) +
+    geom_col(width = overlap$edges[2], position = "identity") +
+    scale_fill_manual(NULL, values = c(main_colour, contrast_colour)) +
+    scale_y_continuous("Share of arm", labels = function(share) paste0(100 * abs(share), "%")) +
+    labs(x = sprintf("Propensity (%s)", result$study$propensity))
+}
+
+plot_forest <- function(x, top) {
+  groups <- held_out_groups(x)
+  names <- utils::head(unique(groups$covariate), top)
+  groups <- groups[groups$covariate %in% names, ]
+  rows <- data.frame(
+    panel = factor(c(0, match(groups$covariate, names))),
+    row = factor(-seq_len(nrow(groups) + 1)),
+    estimate = c(x$ate$estimate, groups$estimate),
+    low = c(x$ate$ci[1], groups$ci_low), high = c(x$ate$ci[2], groups$ci_high)
+  )
+  counts <- number(c(length(x$holdout_rows), groups$n))
+  labels <- sprintf("%s (%s)", c("All held-out rows", shorten(groups$group, 28)), counts)
+  strips <- stats::setNames(c("", shorten(names, 28)), levels(rows$panel))
+  ggplot(rows, aes(.data$estimate, .data$row, xmin = .data$low, xmax = .data$high)) +
+    geom_vline(xintercept = 0, colour = "grey60") +
+    geom_vline(xintercept = x$ate$estimate, colour = contrast_colour, linetype = "dashed") +
+    geom_pointrange(colour = main_colour, shape = 15, size = 0.3, na.rm = TRUE) +
+    facet_grid(vars(.data$panel), scales = "free_y", space = "free_y", labeller = as_labeller(strips)) +
+    scale_y_discrete(NULL, labels = stats::setNames(labels, rows$row)) +
+    labs(x = paste(effect_label(x), "(95% CI)"))
+}
+
+plot_effect <- function(x, covariate) {
+  groups <- held_out_groups(x)
+  covariate <- covariate %||% groups$covariate[1]
+  if (!isTRUE(covariate %in% groups$covariate)) {
+    input_error("Add '", covariate, "' to the `covariates` of `analyze` to get its effects.")
+  }
+  curve <- x$curves[x$curves$covariate == covariate, ]
+  groups <- groups[groups$covariate == covariate, ]
+  band <- aes(y = .data$estimate, ymin = .data$ci_low, ymax = .data$ci_high)
+  plot <- if (nrow(curve)) {
+    ggplot(curve, band) + aes(x = .data$value) +
+      geom_ribbon(fill = main_colour, alpha = 0.2) +
+      geom_line(colour = main_colour, linewidth = 0.9)
+  } else {
+    ggplot(groups, band) + aes(x = factor(seq_along(.data$group))) +
+      geom_pointrange(colour = main_colour, shape = 15, na.rm = TRUE) +
+      scale_x_discrete(labels = shorten(groups$group, 26), guide = guide_axis(angle = 30))
+  }
+  plot +
+    geom_hline(yintercept = 0, colour = "grey60") +
+    geom_hline(yintercept = x$ate$estimate, colour = contrast_colour, linetype = "dashed") +
+    labs(x = shorten(covariate, 80), y = effect_label(x))
+}
+
+#' @import ggplot2
+#' @export
+ggplot2::autoplot
+
+#' Plot a result
+#'
+#' `autoplot()` returns a ggplot, and `plot()` draws it too. Neither needs Python.
+#'
+#' @inheritParams summary.causalstabsel
+#' @param type `"paths"` (selection probabilities), `"q_values"` or `"overlap"` (the propensity in
+#'   each arm); for an analysis also `"forest"` (held-out effects by subgroup) and `"effect"` (the
+#'   effect against one modifier). Dashed lines mark the target, or the average effect.
+#' @param covariate For `"effect"`: by default the strongest modifier.
+#' @param top How many covariates to show: by default 25 for `"q_values"`, and 8 for `"forest"`.
+#' @param ... Passed from `plot()` to `autoplot()`.
+#' @return A ggplot.
+#' @examples
+#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
+#' plot(analysis$result)
+#' autoplot(analysis, "forest")
+#' @export
+plot.causalstabsel <- function(x, type = "paths", ...) {
+  invisible(print(autoplot(x, type, ...)))
+}
+
+#' @export
+plot.causalstabsel_analysis <- plot.causalstabsel
+
+#' @rdname plot.causalstabsel
+#' @export
+autoplot.causalstabsel <- function(object, type = "paths", covariate = NULL, top = NULL, ...) {
+  result <- selection_of(object)
+  plot <- switch(rlang::arg_match(type, c("paths", "q_values", "overlap", "forest", "effect")),
+    paths = plot_paths(result),
+    q_values = plot_q_values(result, top %||% 25),
+    overlap = plot_overlap(result),
+    forest = plot_forest(object, top %||% 8),
+    effect = plot_effect(object, covariate)
+  )
+  plot + theme_minimal() + theme(
+    panel.grid.minor = element_blank(),
+    strip.text.y = element_text(angle = 0, hjust = 0, face = "bold")
+  )
+}
+
+#' @export
+autoplot.causalstabsel_analysis <- autoplot.causalstabsel

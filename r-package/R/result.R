@@ -1,0 +1,135 @@
+is_analysis <- function(x) {
+  inherits(x, "causalstabsel_analysis")
+}
+
+selection_of <- function(x) {
+  result <- if (is_analysis(x)) x$result else x
+  if (!inherits(result, "causalstabsel")) {
+    input_error("`x` must be what causalstabsel() or analyze() returned.")
+  }
+  result
+}
+
+ranking <- function(x) {
+  order(x$efp, -x$stability)
+}
+
+ranked_names <- function(x, mask) {
+  x$covariates[ranking(x)][mask[ranking(x)]]
+}
+
+selection_mask <- function(x, target_fdr = x$settings$target_fdr,
+                           target_fp = x$settings$target_fp) {
+  scores <- if (is.null(target_fp)) x$q_values else x$efp
+  unname(scores <= (target_fp %||% target_fdr) * (1 + 1e-12) & x$stability > 0)
+}
+
+check_target <- function(value, name, allowed, range) {
+  if (!is.null(value) && !(is.numeric(value) && isTRUE(value > 0 & allowed(value)))) {
+    input_error("`", name, "` must be one number ", range, ".")
+  }
+}
+
+#' Select at another target, without a refit
+#'
+#' @inheritParams write_result
+#' @param target_fdr,target_fp A false discovery rate, or an expected number of false positives.
+#' @param threshold Classic stability selection: a selection probability that reaches this anywhere
+#'   on the path. That rule promises no error rate.
+#' @return Covariate names, strongest first.
+#' @examples
+#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
+#' select_modifiers(analysis, target_fdr = 0.2)
+#' select_modifiers(analysis, target_fp = 1)
+#' @export
+select_modifiers <- function(x, target_fdr = NULL, target_fp = NULL, threshold = NULL) {
+  x <- selection_of(x)
+  check_target(target_fdr, "target_fdr", function(value) value < 1, "between 0 and 1")
+  check_target(target_fp, "target_fp", is.finite, "above 0")
+  check_target(threshold, "threshold", function(value) value <= 1, "above 0 and at most 1")
+  target <- c(target_fdr, target_fp, threshold)
+  if (length(target) == 0) {
+    return(x$selected)
+  }
+  if (length(target) > 1) {
+    input_error("Give only one of `target_fdr`, `target_fp` and `threshold`.")
+  }
+  if (!is.null(threshold)) {
+    return(ranked_names(x, apply(x$paths, 2, max) >= threshold))
+  }
+  n_replays <- x$settings$n_replays
+  if (n_replays > 0 && target * n_replays < 1 - 1e-9) {
+    warn_user(
+      n_replays, " replays cannot select a lone modifier at a target below ",
+      signif(1 / n_replays, 2), ". Refit at the target ", target, ", or with a larger `n_replays`."
+    )
+  }
+  ranked_names(x, selection_mask(x, target_fdr, target_fp))
+}
+
+#' A result as a data frame
+#'
+#' `as.data.frame()` and `tidy()` give a row for each covariate, strongest first; `tidy()` of an
+#' analysis gives its held-out projections. `glance()` gives one row for the whole fit.
+#'
+#' @inheritParams write_result
+#' @param ... Unused.
+#' @return A data frame.
+#' @examples
+#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
+#' as.data.frame(analysis$result)
+#' tidy(analysis)
+#' glance(analysis)
+#' @export
+as.data.frame.causalstabsel <- function(x, ...) {
+  x <- selection_of(x)
+  columns <- list(
+    covariate = x$covariates, selected = selection_mask(x), efp = x$efp, q_value = x$q_values,
+    efp_bound = x$efp_bound
+  )
+  list2DF(lapply(columns, function(column) unname(column[ranking(x)])))
+}
+
+#' @export
+as.data.frame.causalstabsel_analysis <- as.data.frame.causalstabsel
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @rdname as.data.frame.causalstabsel
+#' @export
+tidy.causalstabsel <- function(x, ...) {
+  as.data.frame(x)
+}
+
+#' @export
+tidy.causalstabsel_analysis <- function(x, ...) {
+  x$projections
+}
+
+#' @rdname as.data.frame.causalstabsel
+#' @export
+glance.causalstabsel <- function(x, ...) {
+  result <- selection_of(x)
+  data.frame(
+    n_used = result$n_used,
+    n_covariates = length(result$covariates),
+    n_selected = length(result$selected),
+    target_fdr = result$settings$target_fdr %||% NA_real_,
+    target_fp = result$settings$target_fp %||% NA_real_,
+    error_control = result$settings$error_control,
+    global_p_value = result$global_p_value %||% NA_real_,
+    ate = x$ate$estimate,
+    ate_std_error = x$ate$std_error,
+    ate_ci_low = x$ate$ci[1],
+    ate_ci_high = x$ate$ci[2]
+  )
+}
+
+#' @export
+glance.causalstabsel_analysis <- glance.causalstabsel

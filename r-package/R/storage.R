@@ -1,0 +1,140 @@
+format_version <- 1
+score_fields <- c("efp", "q_values", "efp_bound", "stability")
+table_fields <- c("projections", "subgroups", "curves", "univariate", "multivariate", "correlations")
+result_fields <- c(
+  "covariates", score_fields, "lambdas", "paths", "ate", "global_p_value", "n_used", "study",
+  "overlap", "settings", "versions", "warnings"
+)
+analysis_fields <- c("result", "ate", table_fields, "holdout_rows", "warnings")
+
+required <- function(data, fields) {
+  absent <- setdiff(fields, names(data))
+  if (length(absent)) {
+    stop("it lacks '", absent[1], "'")
+  }
+  data[fields]
+}
+
+complete_numbers <- function(items, count = length(items)) {
+  values <- json_vector(items, "double")
+  if (length(values) != count || anyNA(values)) {
+    stop("a list of numbers is incomplete")
+  }
+  values
+}
+
+read_estimate <- function(data) {
+  values <- complete_numbers(required(data, c("estimate", "std_error")))
+  list(estimate = values[1], std_error = values[2], ci = complete_numbers(data$ci, 2))
+}
+
+new_result <- function(data) {
+  x <- required(data, result_fields)
+  required(x$settings, c("target_fdr", "target_fp", "error_control", "n_replays", "seed"))
+  required(x$study, c("outcome", "treated", "control", "n_input", "n_treated", "n_candidates"))
+  x$covariates <- json_vector(x$covariates, "character")
+  p <- length(x$covariates)
+  for (field in score_fields) {
+    x[[field]] <- stats::setNames(complete_numbers(x[[field]], p), x$covariates)
+  }
+  x$lambdas <- complete_numbers(x$lambdas, length(x$paths))
+  x$paths <- do.call(rbind, lapply(x$paths, complete_numbers, p))
+  colnames(x$paths) <- x$covariates
+  x$ate <- read_estimate(x$ate)
+  x$study$adjusted_for <- json_vector(x$study$adjusted_for, "character")
+  x$overlap <- lapply(required(x$overlap, c("edges", "treated", "control")), complete_numbers)
+  x$warnings <- json_vector(x$warnings, "character")
+  structure(c(list(selected = ranked_names(x, selection_mask(x))), x), class = "causalstabsel")
+}
+
+new_analysis <- function(data) {
+  x <- required(data, analysis_fields)
+  x$result <- new_result(x$result)
+  x$ate <- read_estimate(x$ate)
+  x[table_fields] <- lapply(x[table_fields], json_table)
+  x$holdout_rows <- as.integer(complete_numbers(x$holdout_rows)) + 1L
+  x$warnings <- json_vector(x$warnings, "character")
+  structure(c(list(selected = x$result$selected), x), class = "causalstabsel_analysis")
+}
+
+parse_saved <- function(text, source) {
+  damaged <- function(error) {
+    input_error(
+      source, " is damaged or is not a saved causalstabsel result (",
+      strsplit(conditionMessage(error), "\n")[[1]][1], "). Save it again from the fit."
+    )
+  }
+  data <- tryCatch(read_header(jsonlite::parse_json(text)), error = damaged)
+  if (data$format_version > format_version) {
+    input_error(
+      source, " has format version ", data$format_version, ", newer than this release reads (",
+      format_version, "). Upgrade causalstabsel."
+    )
+  }
+  readers <- list(result = new_result, analysis = new_analysis)
+  tryCatch(required(readers, required(data, "type")[[1]])[[1]](data), error = damaged)
+}
+
+read_header <- function(data) {
+  header <- required(data, c("format", "format_version"))
+  known <- is.numeric(header$format_version) && header$format_version >= 1
+  if (!identical(header$format, "causalstabsel") || !known) {
+    stop("its format is another")
+  }
+  data
+}
+
+result_record <- function(x) {
+  record <- unclass(x)[result_fields]
+  vectors <- c("covariates", score_fields, "lambdas", "warnings")
+  record[vectors] <- lapply(record[vectors], I)
+  record$study$adjusted_for <- I(record$study$adjusted_for)
+  record
+}
+
+analysis_record <- function(x) {
+  record <- unclass(x)[analysis_fields]
+  record$result <- result_record(x$result)
+  record[table_fields] <- lapply(record[table_fields], function(table) lapply(table, I))
+  record$holdout_rows <- I(x$holdout_rows - 1L)
+  record$warnings <- I(x$warnings)
+  record
+}
+
+saved_json <- function(x) {
+  result <- selection_of(x)
+  type <- if (is_analysis(x)) "analysis" else "result"
+  record <- if (is_analysis(x)) analysis_record(x) else result_record(result)
+  header <- list(format = "causalstabsel", format_version = format_version, type = type)
+  paste0(to_json(c(header, record)), "\n")
+}
+
+#' Save a result as JSON, and read it back
+#'
+#' The format is versioned and shared with the Python package, whose `save()` and `load()` are the
+#' counterparts. A file is written whole or not at all. Neither function needs Python.
+#'
+#' @param x What [causalstabsel()] or [analyze()] returned.
+#' @param path A file name.
+#' @return `read_result()` gives what was saved; `write_result()` gives `path`, invisibly.
+#' @examples
+#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
+#' path <- write_result(analysis$result, tempfile(fileext = ".json"))
+#' read_result(path)
+#' @export
+write_result <- function(x, path) {
+  write_atomically(saved_json(x), path)
+}
+
+#' @rdname write_result
+#' @export
+read_result <- function(path) {
+  if (!rlang::is_string(path) || !utils::file_test("-f", path)) {
+    input_error("`path` must name a file that exists.")
+  }
+  bytes <- readBin(path, "raw", file.size(path))
+  if (identical(bytes[1:3], as.raw(c(0xef, 0xbb, 0xbf)))) {
+    bytes <- bytes[-(1:3)]
+  }
+  parse_saved(as_utf8(rawToChar(bytes)), paste0("'", path, "'"))
+}

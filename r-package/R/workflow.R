@@ -1,0 +1,85 @@
+#' Select on a discovery sample, and estimate on held-out rows
+#'
+#' `analyze()` splits the study (by arm, with clusters kept whole), selects modifiers on one part,
+#' and estimates their effects on the other. `sensitivity()` repeats the selection over splits and
+#' selectors; each split is the one that `analyze()` makes with the same seed.
+#'
+#' @param x A formula, or a matrix or data frame of covariates.
+#' @param ... The other arguments of [causalstabsel()]: `data` and `treatment` after a formula, or
+#'   `y` and `treatment` after covariates, and any option.
+#' @param holdout,holdouts The share of rows held out.
+#' @param covariates Prespecified covariates whose held-out effects are wanted, selected or not.
+#' @param n_groups Quantile groups for a numeric covariate.
+#' @param selectors Names of the selectors to try.
+#' @return `analyze()` gives a list of plain data with class `causalstabsel_analysis`: `selected`
+#'   and `result` (the selection); `ate`, `projections`, `subgroups` and `curves` (held out, with
+#'   95% intervals not adjusted for multiplicity); `univariate`, `multivariate` and `correlations`
+#'   (on the discovery rows); `holdout_rows` and `warnings`.
+#'
+#'   `sensitivity()` gives a data frame with a row for each covariate in each run. `n_selected`
+#'   counts the runs that select the covariate.
+#' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
+#' trial <- simulate_trial("nonlinear", p = 6, n_modifiers = 2, snr = 2, seed = 1)
+#' analyze(trial$x, trial$y, trial$treatment, seed = 1)
+#' sensitivity(trial$x, trial$y, trial$treatment, selectors = c("auto", "lasso"), seed = 1)
+#' @export
+analyze <- function(x, ..., holdout = 0.3, covariates = NULL, n_groups = 4) {
+  own <- list(holdout = holdout, covariates = covariates, n_groups = n_groups)
+  call_seeded("analyze", c(study_arguments(x, ...), own))
+}
+
+#' @rdname analyze
+#' @export
+sensitivity <- function(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "xgboost")) {
+  own <- list(holdouts = holdouts, selectors = selectors)
+  call_seeded("sensitivity", c(study_arguments(x, ...), own))
+}
+
+#' Doubly robust scores, their regressions, and correlated covariates
+#'
+#' `aipw_scores()` gives each row's cross-fitted score, whose conditional mean is the effect.
+#' `aipw_regressions()` regresses the scores on each covariate alone and on all together, with HC1
+#' or cluster-robust errors and no adjustment for multiplicity. `correlated_pairs()` lists the most
+#' correlated covariates.
+#'
+#' @inheritParams analyze
+#' @param top The number of pairs.
+#' @return A vector (`NA` for rows left out) from `aipw_scores()`; otherwise a data frame.
+#' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
+#' births <- load_birthweight()
+#' mean(aipw_scores(bweight ~ ., births, "mbsmoke", seed = 1))
+#' aipw_regressions(bweight ~ mage + fbaby, births, "mbsmoke", seed = 1)
+#' correlated_pairs(births[-(1:2)], top = 3)
+#' @export
+aipw_scores <- function(x, ...) {
+  scores <- call_seeded("aipw_scores", study_arguments(x, ...))
+  replace(scores, is.nan(scores), NA)
+}
+
+#' @rdname aipw_scores
+#' @export
+aipw_regressions <- function(x, ...) {
+  call_seeded("aipw_regressions", study_arguments(x, ...))
+}
+
+#' @rdname aipw_scores
+#' @export
+correlated_pairs <- function(x, top = 10) {
+  call_core("correlated_pairs", list(x = x, top = top))
+}
+
+#' Write an HTML report
+#'
+#' One self-contained page with the tables, plots, warnings, settings and a methods paragraph.
+#' Needs the Python core.
+#'
+#' @inheritParams write_result
+#' @param title The page's heading.
+#' @return `path`, invisibly.
+#' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
+#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
+#' write_report(analysis, tempfile(fileext = ".html"))
+#' @export
+write_report <- function(x, path, title = "Effect modifiers") {
+  write_atomically(call_core("report", list(saved = saved_json(x), title = title)), path)
+}

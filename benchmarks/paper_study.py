@@ -51,7 +51,9 @@ def main() -> None:
         print_table(part, "method", "experiment", [0.1])
     print_table(done["table1"], "experiment", "target_fdr", [0.05, 0.1, 0.2])
     print_table(done["illustration"], "method", "experiment", [0.1])
-    compare.plot_study(done["illustration"]).savefig(arguments.pictures / "illustration.png", dpi=90)
+    compare.plot_study(done["illustration"]).savefig(
+        arguments.pictures / "illustration.png", dpi=90
+    )
     print_table(done["learners"], "method", "experiment", [0.1])
 
 

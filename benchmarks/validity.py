@@ -42,7 +42,8 @@ STUDIES: dict[str, tuple[dict[str, Any], int, list[str]]] = {
         ["nonlinear baseline"],
     ),
     "ridge X-learner, adaptive lasso, m = n/4, B = 20": (
-        RIDGE | {"learner": "x", "selector": "adaptive_lasso", "subsample_size": 0.25, "n_pairs": 20},
+        RIDGE
+        | {"learner": "x", "selector": "adaptive_lasso", "subsample_size": 0.25, "n_pairs": 20},
         200,
         ["three modifiers"],
     ),

@@ -74,7 +74,9 @@ class CrossFitter:
         self, y: Array, sums: Array, train: Array, test: Array, penalties: Array
     ) -> tuple[Array, Array]:
         matrix = self.design.matrix
-        rows, held = (np.concatenate([self.rows[label] for label in part]) for part in (train, test))
+        rows, held = (
+            np.concatenate([self.rows[label] for label in part]) for part in (train, test)
+        )
         slopes = np.zeros((1, len(penalties), matrix.shape[1] - 1))
         ones = np.ones((1, penalties.shape[1]))
         self.wide.paths(rows, y[None, rows], penalties, ones, _TOLERANCE, slopes)

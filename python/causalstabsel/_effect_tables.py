@@ -39,7 +39,9 @@ def _value_label(column: Column, value: float) -> str:
         return column.levels[int(value)]
     if column.kind == "date":
         return str(np.datetime64(int(np.floor(value)), "D"))
-    return np.format_float_positional(value, 4 if abs(value) < 1e4 else 12, fractional=False, trim="-")
+    return np.format_float_positional(
+        value, 4 if abs(value) < 1e4 else 12, fractional=False, trim="-"
+    )
 
 
 def _level_groups(column: Column) -> tuple[Array, list[str]]:
@@ -78,7 +80,10 @@ def regression_terms(column: Column) -> tuple[Array, list[str]]:
         unit = {"date": "per day", "ordered": "per level"}.get(column.kind, "per unit")
         if len(column.levels) == 2:
             unit = f"{column.levels[1]} vs {column.levels[0]}"
-        elif column.kind == "number" and np.isin(column.values[~np.isnan(column.values)], (0, 1)).all():
+        elif (
+            column.kind == "number"
+            and np.isin(column.values[~np.isnan(column.values)], (0, 1)).all()
+        ):
             unit = "1 vs 0"
         return column.values[:, None], [unit]
     codes, labels = _level_groups(column)

@@ -95,7 +95,9 @@ class SummedRidgeEstimates:
         self.arms = [Moments(matrix, mask, plan, workers) for mask in self.masks]
 
     def prepare(self, outcomes: Outcomes, workers: Workers) -> list[Array]:
-        sums = (cross_by_subsample(self.matrix, m, outcomes, self.plan, workers) for m in self.masks)
+        sums = (
+            cross_by_subsample(self.matrix, m, outcomes, self.plan, workers) for m in self.masks
+        )
         return [total - inside for inside, total in sums]
 
     def estimate(self, subsample: int, prepared: list[Array]) -> Estimates:

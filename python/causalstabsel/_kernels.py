@@ -140,7 +140,9 @@ def group_lasso_paths(
 
 
 @_compiled
-def expand_splines(values: Array, terms: Array, positions: Array, widths: Array, out: Array) -> None:
+def expand_splines(
+    values: Array, terms: Array, positions: Array, widths: Array, out: Array
+) -> None:
     """Write each numeric column's basis into ``out``, from column ``positions[j]`` on.
 
     ``terms[:, j]`` holds: centre, 1 / scale, two clipping limits, four knots, then for each of

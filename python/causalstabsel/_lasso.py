@@ -76,7 +76,9 @@ class WideDesign:
 
     def columns(self, rows: Array, columns: Array | slice) -> Array:
         """Some columns (as rows) on a subsample, scaled and centred."""
-        return self.centred(rows, self.by_column[columns].take(rows, axis=1) * self.multiplier[rows])
+        return self.centred(
+            rows, self.by_column[columns].take(rows, axis=1) * self.multiplier[rows]
+        )
 
     def score_norms(self, rows: Array, responses: Array) -> Array:
         """The norm of each group's cross-product with each row of ``responses``, rounded up."""
@@ -134,7 +136,11 @@ class WideDesign:
                 joining = joining[np.argsort(-excess[joining], kind="stable")[:room]]
                 own = working[r] = np.sort(np.append(working[r], joining))
                 active, beta, residual = self._solve(
-                    rows, responses[r], own, penalties[:, own] * scales[r % len(scales), own], tolerance
+                    rows,
+                    responses[r],
+                    own,
+                    penalties[:, own] * scales[r % len(scales), own],
+                    tolerance,
                 )
                 residuals[r] = residual[checked]
                 point, group = np.nonzero(active)

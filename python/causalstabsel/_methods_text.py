@@ -67,7 +67,9 @@ def methods_paragraph(found: Any) -> str:
     if study["n_clusters"]:
         sentences.append(f"The {study['n_clusters']:,} clusters were resampled whole.")
     if study["n_incomplete"]:
-        sentences.append(f"We left out {study['n_incomplete']:,} rows with no outcome or treatment.")
+        sentences.append(
+            f"We left out {study['n_incomplete']:,} rows with no outcome or treatment."
+        )
     sentences.append(_error_control(settings))
     errors = "cluster-robust" if study["n_clusters"] else "HC1"
     estimated = "The average effect was estimated"

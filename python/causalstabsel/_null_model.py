@@ -31,7 +31,12 @@ class NullModels:
     """Unpenalised regressions of the residualised outcome on contrast times covariates."""
 
     def __init__(
-        self, design: Design, nuisances: Nuisances, cell: Array, gram: Array | None, workers: Workers
+        self,
+        design: Design,
+        nuisances: Nuisances,
+        cell: Array,
+        gram: Array | None,
+        workers: Workers,
     ) -> None:
         self.design, self.groups, self.workers, self.cell = design, design.groups, workers, cell
         self.y, self.contrast = nuisances.residual, nuisances.contrast
@@ -120,7 +125,9 @@ class NullModels:
         """Add the clear products of two pilot covariates, which a tree selector can see."""
         groups, matrix = self.groups, self.design.matrix
         first_column = dict(zip(groups.owners[::-1], groups.starts[-2::-1] + 1, strict=True))
-        pairs = list(combinations([j for j in pilot[:_MAX_PRODUCT_FACTORS] if j in first_column], 2))
+        pairs = list(
+            combinations([j for j in pilot[:_MAX_PRODUCT_FACTORS] if j in first_column], 2)
+        )
 
         def term(pair: tuple[int, int]) -> Array:
             product = matrix[:, first_column[pair[0]]] * matrix[:, first_column[pair[1]]]
@@ -134,7 +141,9 @@ class NullModels:
         while pairs:
             best = max(pairs, key=evidence)
             modifiers = np.union1d(fit.modifiers, best)
-            clear = special.chdtrc(1, evidence(best)) < FALSE_ADDITIONS / groups.n_covariates / len(pairs)
+            clear = special.chdtrc(1, evidence(best)) < FALSE_ADDITIONS / groups.n_covariates / len(
+                pairs
+            )
             if not clear or (modifiers < n_candidates).sum() >= n_candidates:
                 break
             column = term(best)

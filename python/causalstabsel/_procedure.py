@@ -92,7 +92,9 @@ def select_modifiers(study: Study, settings: Settings) -> Result:
         n_columns = require_room(study, settings, workers.n_threads)
         plan = draw_plan(study, settings, n_columns)
         notes = study.notes + _bound_notes(study, settings, plan)
-        notes += resolution_notes(settings.target_fp or settings.target_fdr or 0, settings.n_replays)
+        notes += resolution_notes(
+            settings.target_fp or settings.target_fdr or 0, settings.n_replays
+        )
         views = Views(study, settings, workers)
         nuisances = fit_nuisances(views, plan.fold, notes)
         if settings.may_extrapolate and should_extrapolate(study, views.learner_design, nuisances):

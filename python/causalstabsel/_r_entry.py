@@ -57,7 +57,9 @@ def _column(spec: dict[str, Any], attachments: list[Any]) -> Any:
     if kind == "logical":
         return pd.arrays.BooleanArray(values == 1, np.isnan(values))
     if kind == "seconds":
-        return pd.to_datetime(np.where(np.isnan(values), np.nan, np.round(values * 1e3)), unit="ms").array
+        return pd.to_datetime(
+            np.where(np.isnan(values), np.nan, np.round(values * 1e3)), unit="ms"
+        ).array
     codes = np.where(np.isnan(values), 0, values).astype(int) - 1
     if kind == "text":
         return np.array([*spec["levels"], None], dtype=object)[codes]
@@ -115,7 +117,10 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "correlated_pairs": _workflow.correlated_pairs,
     "simulate": lambda **arguments: vars(simulate(**arguments)),
     "report": lambda saved, title: render_report(from_json(saved, "The result"), title),
-    **{name: _compare(name) for name in ("knockoffs", "run_methods", "run_study", "summarize_study")},
+    **{
+        name: _compare(name)
+        for name in ("knockoffs", "run_methods", "run_study", "summarize_study")
+    },
 }
 
 

@@ -65,5 +65,10 @@ def render_report(found: Any, title: str) -> str:
         for name in found.subgroups["covariate"].unique()[:_MOST_CURVES]:
             curves[name] = _image(partial(plots.effect_curve, found, name))
     images = {draw.__name__: _image(partial(draw, found)) for draw in drawings}
-    extra = {"title": title, "images": images, "curves": curves, "methods": methods_paragraph(found)}
+    extra = {
+        "title": title,
+        "images": images,
+        "curves": curves,
+        "methods": methods_paragraph(found),
+    }
     return _environment().get_template("report.html").render(_context(found) | extra)

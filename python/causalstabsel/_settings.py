@@ -70,7 +70,9 @@ def is_one_of(value: Any, names: Sequence[str]) -> bool:
 
 def check_choice(name: str, value: Any, choices: Sequence[str], otherwise: str = "") -> str:
     if not is_one_of(value, choices):
-        raise InputError(f"`{name}` must be one of {listing(choices, 20)}{otherwise}; got {value!r}.")
+        raise InputError(
+            f"`{name}` must be one of {listing(choices, 20)}{otherwise}; got {value!r}."
+        )
     return str(value)
 
 

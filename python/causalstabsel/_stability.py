@@ -43,7 +43,12 @@ def count_selections(procedure: Procedure, task: tuple[range, Any, Array]) -> Ar
 
 
 def replayed_counts(
-    procedure: Procedure, outcomes: Outcomes, grid: Array, n_pairs: int, workers: Workers, label: str
+    procedure: Procedure,
+    outcomes: Outcomes,
+    grid: Array,
+    n_pairs: int,
+    workers: Workers,
+    label: str,
 ) -> Array:
     """How many subsamples select each covariate on a known grid: (replay, point, covariate)."""
     prepared = procedure.effects.prepare(outcomes, workers)

@@ -143,7 +143,9 @@ def _usable_rows(columns: dict[str, Column], arms: Binary, missing: str) -> tupl
     for name in ("y", "treatment", "event"):
         if name in columns:
             if np.isinf(columns[name].values).any():
-                raise InputError(f"`{name}` has infinite values. Correct them or make them missing.")
+                raise InputError(
+                    f"`{name}` has infinite values. Correct them or make them missing."
+                )
             gaps = np.isnan(columns[name].values) & ~other_arm
             if gaps.any() and missing == "error":
                 raise InputError(

@@ -92,7 +92,11 @@ def analyze(
     """
     n_groups = check_count("n_groups", n_groups, 2, 20)
     study, settings = read_call(X, y, treatment, options)
-    extra = [covariates] if isinstance(covariates, str) else [*([] if covariates is None else covariates)]
+    extra = (
+        [covariates]
+        if isinstance(covariates, str)
+        else [*([] if covariates is None else covariates)]
+    )
     if unknown := [name for name in extra if name not in study.names]:
         raise InputError(f"`covariates` names {listing(unknown)}, not a varying column of `X`.")
     discovery, rest, held = _split(study, settings, holdout)
@@ -139,7 +143,9 @@ def sensitivity(
         raise InputError("Name the selectors to try in `selectors`, not `selector`.")
     study, settings = read_call(X, y, treatment, options)
     names = [selectors] if isinstance(selectors, str) else list(selectors)
-    variants = [replace(read_settings(options | {"selector": s}), seed=settings.seed) for s in names]
+    variants = [
+        replace(read_settings(options | {"selector": s}), seed=settings.seed) for s in names
+    ]
     parts = {share: _split(study, settings, share)[0] for share in np.ravel(holdouts).tolist()}
     if not variants or not parts:
         raise InputError("Give at least one value each of `holdouts` and `selectors`.")
@@ -147,7 +153,9 @@ def sensitivity(
     for share, discovery in parts.items():
         for variant in variants:
             result = select_modifiers(discovery, variant)
-            frames.append(result.to_frame().assign(holdout=share, selector=result.settings["selector"]))
+            frames.append(
+                result.to_frame().assign(holdout=share, selector=result.settings["selector"])
+            )
             notes += result.warnings
     table = pd.concat(frames)[["covariate", "holdout", "selector", "selected", "q_value"]]
     by_covariate = table.groupby("covariate", sort=False)

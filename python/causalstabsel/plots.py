@@ -65,7 +65,9 @@ def stability_paths(found: Any, ax: Any = None) -> Any:
     ax.plot(result.lambdas, result.paths, color=_GREY, linewidth=0.6, alpha=0.5)
     named = result.ranking[: len(result.selected)]
     rest = named[len(_PALETTE) :]
-    others = ax.plot(result.lambdas, result.paths[:, rest], color="#444", linewidth=1, linestyle="--")
+    others = ax.plot(
+        result.lambdas, result.paths[:, rest], color="#444", linewidth=1, linestyle="--"
+    )
     lines, labels = [], []
     for j, colour in zip(named, _PALETTE, strict=False):
         lines += ax.plot(result.lambdas, result.paths[:, j], color=colour, linewidth=2)

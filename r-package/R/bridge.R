@@ -93,7 +93,7 @@ call_core <- function(action, arguments) {
   box$attachments <- list()
   attach <- function(value) {
     box$attachments[[length(box$attachments) + 1]] <- value
-    length(box$attachments) - 1
+    length(box$attachments) - 1L
   }
   arguments <- Filter(Negate(is.null), arguments)
   encoded <- Map(encode_argument, arguments, names(arguments), list(attach), list(box))

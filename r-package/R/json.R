@@ -27,8 +27,11 @@ json_atoms <- function(values) {
     json_strings(as_utf8(values))
   } else if (is.logical(values)) {
     ifelse(values, "true", "false")
+  } else if (is.integer(values)) {
+    sprintf("%d", values)
   } else {
-    sub("Inf", "Infinity", sprintf("%.17g", as.double(values)), fixed = TRUE)
+    digits <- sub("^(-?[0-9]+)$", "\\1.0", sprintf("%.17g", values))
+    sub("Inf", "Infinity", digits, fixed = TRUE)
   }
   replace(text, is.na(values), "null")
 }

@@ -1,4 +1,4 @@
-format_version <- 1
+format_version <- 1L
 score_fields <- c("efp", "q_values", "efp_bound", "stability")
 table_fields <- c("projections", "subgroups", "curves", "univariate", "multivariate", "correlations")
 result_fields <- c(
@@ -43,6 +43,7 @@ new_result <- function(data) {
   x$ate <- read_estimate(x$ate)
   x$study$adjusted_for <- json_vector(x$study$adjusted_for, "character")
   x$overlap <- lapply(required(x$overlap, c("edges", "treated", "control")), complete_numbers)
+  x$overlap[-1] <- lapply(x$overlap[-1], as.integer)
   x$warnings <- json_vector(x$warnings, "character")
   structure(c(list(selected = ranked_names(x, selection_mask(x))), x), class = "causalstabsel")
 }

@@ -51,7 +51,9 @@ class Problem:
     def columns(self) -> tuple[Array, Array]:
         """Standardised columns of full rank, and the covariate of each."""
         design = self.views.design(curved=False)
-        return design.matrix[:, 1:].astype(float), np.repeat(design.groups.owners, design.groups.sizes)
+        return design.matrix[:, 1:].astype(float), np.repeat(
+            design.groups.owners, design.groups.sizes
+        )
 
     @cached_property
     def outcome(self) -> Array:

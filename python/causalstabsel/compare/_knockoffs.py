@@ -81,7 +81,10 @@ def knockoffs(
     """
     check_choice("statistic", statistic, ("lasso_coefdiff", "glmnet_coefdiff"))
     check_choice("construction", construction, ("second_order", "fixed"))
-    target_fdr, offset = check_number("target_fdr", target_fdr, 0, 1), check_count("offset", offset, 0, 1)
+    target_fdr, offset = (
+        check_number("target_fdr", target_fdr, 0, 1),
+        check_count("offset", offset, 0, 1),
+    )
     seed = check_count("random_state", resolve_seed(random_state), 0, _LARGEST_R_SEED)
     notes: list[str] = []
     check_indexes({"X": X, "response": response})
@@ -91,7 +94,9 @@ def knockoffs(
     y = column.values
     if column.kind == "factor" or not np.isfinite(y).all() or np.ptp(y) == 0:
         raise InputError("`response` must be finite numbers that vary. Check it.")
-    statistics = knockoff_session()("statistics", table.values, y, statistic, construction, offset, seed)
+    statistics = knockoff_session()(
+        "statistics", table.values, y, statistic, construction, offset, seed
+    )
     warn_all(notes)
     selected = _passing(table.names, statistics, target_fdr, offset)
     return KnockoffResult(table.names, statistics, selected, target_fdr, offset, seed)

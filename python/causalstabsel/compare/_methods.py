@@ -75,18 +75,26 @@ def _ipss(problem: Problem) -> Finding:
     """Integrated path stability selection on fixed estimates, scored as in ``_scoring``."""
     rows, response = problem.estimates()
     study, views, settings = problem.study, problem.views, problem.views.settings
-    clusters = None if study.clusters is None else np.unique(study.clusters[rows], return_inverse=True)[1]
+    clusters = (
+        None if study.clusters is None else np.unique(study.clusters[rows], return_inverse=True)[1]
+    )
     part = replace(study, y=response, treatment=study.treatment[rows], clusters=clusters)
     design, p = views.design(curved=False), study.n_candidates
     plan = draw_plan(part, settings, design.matrix.shape[1])
     with Workers(settings.n_jobs) as workers:
         selector: Selector
         if problem.linear:
-            selector = LassoSelector(replace(design, matrix=design.matrix[rows]), None, plan, workers)
+            selector = LassoSelector(
+                replace(design, matrix=design.matrix[rows]), None, plan, workers
+            )
         else:
-            selector = GainSelector(BinnedData(views.binned.bins[rows]), views.features.owners, None, plan)
+            selector = GainSelector(
+                BinnedData(views.binned.bins[rows]), views.features.owners, None, plan
+            )
         procedure = Procedure(ResidualOutcomes(plan), selector, plan.n_pairs, brief=False)
-        paths = ObservedPaths(procedure, Outcomes.observed(response, plan), p, settings.delta, workers)
+        paths = ObservedPaths(
+            procedure, Outcomes.observed(response, plan), p, settings.delta, workers
+        )
     efp = bound_efp(paths.probabilities[:, :p], paths.grid, plan.n_pairs, settings.delta)
     return _by_q_value(q_values(efp))
 

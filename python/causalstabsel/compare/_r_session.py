@@ -78,6 +78,6 @@ def knockoff_session() -> Session:
     session = _host.get() or _embedded
     if not session("installed")[0]:
         raise ImportError(
-            "R's knockoff package is not installed. In R, run: install.packages(\"knockoff\")"
+            'R\'s knockoff package is not installed. In R, run: install.packages("knockoff")'
         )
     return session

@@ -44,7 +44,9 @@ def _trial(name: str, method: str, trial: int, seed: int, n_pairs: int, n_jobs: 
             "tpr": len(chosen & truth) / len(truth),
             "fdp": len(chosen - truth) / max(len(chosen), 1),
         }
-        rows.append({"experiment": name, "method": method, "trial": trial, "target_fdr": target, **rates})
+        rows.append(
+            {"experiment": name, "method": method, "trial": trial, "target_fdr": target, **rates}
+        )
     return rows
 
 
@@ -140,12 +142,16 @@ def plot_study(trials: pd.DataFrame, experiments: str | Sequence[str] | None = N
         for ax, rate in zip(axes[:, names.index(name)], ("tpr", "fdr"), strict=True):
             x, y, margin = part["target_fdr"], part[rate], 2 * part[f"{rate}_se"]
             (handles[method],) = ax.plot(x, y, linewidth=2.6 if k == 0 else 1.4, **style)
-            ax.fill_between(x, y - margin, y + margin, color=style["color"], alpha=0.12, linewidth=0)
+            ax.fill_between(
+                x, y - margin, y + margin, color=style["color"], alpha=0.12, linewidth=0
+            )
     for name, (upper, lower) in zip(names, axes.T, strict=True):
         upper.set_title(name, fontsize="medium")
         lower.plot([0, 0.5], [0, 0.5], color="black", linestyle="--", linewidth=1)
         lower.set(xlabel="Target FDR", xlim=(0, 0.5), ylim=(-0.02, 1.02))
     axes[0, 0].set_ylabel("True positive rate")
     axes[1, 0].set_ylabel("False discovery rate")
-    figure.legend(handles.values(), handles, loc="outside right center", frameon=False, fontsize="small")
+    figure.legend(
+        handles.values(), handles, loc="outside right center", frameon=False, fontsize="small"
+    )
     return figure

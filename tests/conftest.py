@@ -1,0 +1,86 @@
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from causalstabsel import CausalStabSel, CausalStabSelWarning, analyze, simulate
+
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "benchmarks"))  # the designs of the validity study
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def fit():
+    """A small, seeded, silent fit. Returns the result; its warnings are in ``.warnings``."""
+
+    def run(X, y, treatment, settings=None, **arguments):
+        model = CausalStabSel(**{"n_pairs": 10, "random_state": 0, "n_jobs": 1} | (settings or {}))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CausalStabSelWarning)
+            return model.fit(X, y, treatment, **arguments).result_
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def data():
+    return simulate(n=301, p=12, n_modifiers=2, n_prognostic=3, snr=4, random_state=0)
+
+
+@pytest.fixture
+def trial():
+    return make_trial()
+
+
+def make_trial(n=600):
+    """A frame, an outcome and a treatment. Age and stage modify the effect."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {
+            "age": rng.normal(60, 10, n).round(1),
+            "stage": rng.choice(["I", "II", "III"], n),
+            "marker": rng.lognormal(size=n).round(3),
+            "female": rng.random(n) < 0.5,
+            "weight": rng.normal(75, 12, n).round(1),
+            "site": rng.choice(list("abcdef"), n),
+        }
+    )
+    z = pd.Series(rng.integers(2, size=n))
+    effect = (X["age"] - 60) / 8 + 2.0 * (X["stage"] == "III")
+    return X, X["weight"] / 20 + z * effect + rng.normal(size=n), z
+
+
+@pytest.fixture(scope="session")
+def analysis():
+    return analyze(*make_trial(), n_pairs=10, random_state=0, covariates=["female"])
+
+
+@pytest.fixture(scope="session")
+def rscript():
+    """Run real R, with the package that `make test` installed and this Python as its core."""
+    libraries = [str(ROOT / ".build" / "r-library"), os.environ.get("R_LIBS", "")]
+    usual = {
+        "R_LIBS": os.pathsep.join(libraries),
+        "RETICULATE_PYTHON": sys.executable,
+        "LANG": "C.UTF-8",
+    }
+
+    def run(*arguments, env=None, wait=True):
+        command, variables = ["Rscript", *map(str, arguments)], os.environ | usual | (env or {})
+        if not wait:
+            return subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, text=True)
+        done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=500)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run

@@ -1,0 +1,108 @@
+"""Error control over many seeds, from both sides. benchmarks/validity.py is the full study."""
+
+import numpy as np
+import pytest
+from designs import DESIGNS
+
+from causalstabsel import simulate
+
+
+def rates(fit, design, settings, n_trials):
+    """Each trial's false positives at E(FP) 1, FDP and TPR at FDR 0.1, and interval coverage."""
+    rows = []
+    for seed in range(n_trials):
+        d = DESIGNS[design](50_000 + seed)
+        result = fit(d.X, d.y, d.treatment, settings | {"random_state": seed}, **d.arguments)
+        chosen, truth = set(result.selected), set(d.modifiers)
+        rows.append(
+            (
+                len(set(result.select(target_fp=1)) - truth),
+                len(chosen - truth) / max(len(chosen), 1),
+                len(chosen & truth) / max(len(truth), 1),
+                result.ate.ci[0] <= d.ate <= result.ate.ci[1],
+            )
+        )
+    return np.mean(rows, axis=0), np.std(rows, axis=0) / np.sqrt(n_trials)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        "three modifiers",
+        "heavy tails, unequal variance",
+        "confounders with an unfittable prognostic function",
+        "factors and missing values",
+        "60 clusters",
+        "adjust_for",
+        "censored, restricted mean",
+    ],
+)
+def test_default_holds_its_targets_without_being_trivial(fit, design):
+    (fp, fdr, tpr, coverage), error = rates(fit, design, {}, 30)
+    assert 0.3 < fp < 1 + 2.5 * error[0]
+    assert fdr < 0.1 + 2.5 * error[1]
+    assert tpr > 0.6
+    assert coverage > 0.85
+
+
+def test_calibration_repairs_a_setting_where_the_bound_fails(fit):
+    settings = {"base_learner": "ridge", "learner": "t", "subsample_size": 0.15}
+    (fp, fdr, _, _), error = rates(fit, "three modifiers", settings, 30)
+    assert 0.3 < fp < 1 + 2 * error[0]
+    assert fdr < 0.1 + 2 * error[1]
+    bound = settings | {"error_control": "bound"}
+    (fp, _, _, _), error = rates(fit, "three modifiers", bound, 30)
+    assert fp > 1 + 2 * error[0]
+
+
+def test_bound_holds_on_the_linear_baseline(fit):
+    settings = {"base_learner": "ridge", "error_control": "bound", "n_pairs": 25}
+    (_, fdr, tpr, _), _ = rates(fit, "linear baseline", settings, 20)
+    assert fdr <= 0.1
+    assert tpr > 0.4
+
+
+def test_global_p_value_is_uniform_without_modifiers_and_small_with(fit, data):
+    nulls = (simulate(n=300, p=8, n_modifiers=0, random_state=seed) for seed in range(100))
+    p_values = np.array([fit(d.X, d.y, d.treatment).global_p_value for d in nulls])
+    assert 0.02 <= (p_values <= 0.1).mean() <= 0.18
+    assert 0.4 < p_values.mean() < 0.62
+    assert fit(data.X, data.y, data.treatment).global_p_value == 0.01
+
+
+def test_no_kind_of_covariate_is_favoured_by_noise(fit):
+    scores = []
+    for seed in range(60):
+        d = DESIGNS["factors, no modifiers"](seed)
+        scores.append(fit(d.X, d.y, d.treatment, {"n_replays": 10}).efp <= 3)
+    share = np.mean(scores, axis=0)
+    numbers, many_levels = share[1::2].mean(), share[[6, 8, 16, 18]].mean()
+    assert 0.4 * numbers < many_levels < 1.5 * numbers
+
+
+def test_xgboost_finds_a_pure_product_that_the_default_cannot(fit):
+    rng = np.random.default_rng(0)
+    X, z = rng.normal(size=(800, 8)), rng.integers(2, size=800)
+    y = X[:, 0] + 2 * z * X[:, 2] * X[:, 5] + rng.normal(size=800)
+    trees = fit(X, y, z, {"base_learner": "xgboost", "n_pairs": 4, "n_replays": 10})
+    assert set(trees.selected[:2]) == {"x2", "x5"}
+    assert not {"x2", "x5"} <= set(fit(X, y, z).selected)
+
+
+def test_ridge_extrapolates_only_when_the_linear_model_fits(fit):
+    d = simulate(p=20, n_modifiers=3, n_confounders=8, random_state=0)
+    linear = fit(d.X, d.y, d.treatment, {"base_learner": "ridge"})
+    assert (linear.settings["learner"], linear.settings["select_on"]) == ("t", "cate")
+    assert any("Overlap is poor" in note and "%" in note for note in linear.warnings)
+    bent = d.y + d.X[:, d.confounders[0]] * d.X[:, d.confounders[1]]
+    assert (
+        fit(d.X, bent, d.treatment, {"base_learner": "ridge"}).settings["select_on"] == "residuals"
+    )
+
+
+def test_replays_follow_the_target(fit, data):
+    result = fit(data.X, data.y, data.treatment, {"target_fdr": 0.01})
+    assert result.settings["n_replays"] == 500
+    assert set(result.selected) == set(data.modifier_names)
+    with pytest.warns(UserWarning, match="50 replays cannot select"):
+        fit(data.X, data.y, data.treatment).select(0.001)

@@ -1,0 +1,116 @@
+"""rpy2 against real R, and the knockoff adapter against the real package."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from causalstabsel import InputError, compare, simulate
+from causalstabsel.compare import _r_session
+
+pytestmark = pytest.mark.filterwarnings("ignore:Environment variable")
+
+
+def in_r(code, *arguments):
+    return _r_session._rpy2().evalr(code)(*map(_r_session.to_r, arguments))
+
+
+@pytest.fixture(scope="module")
+def _knockoff():
+    try:
+        _r_session.knockoff_session()
+    except ImportError:
+        pytest.skip("NOT TESTED: R's knockoff is not installed, and CRAN could not supply it")
+
+
+def test_conversions_through_real_r_are_exact():
+    values = np.random.default_rng(0).normal(size=(4, 3)) * [1e-300, 1, 1e300]
+    second_row = in_r("function(v) matrix(v, nrow = 4)[2, ]", values)
+    assert_array_equal(_r_session.from_r(second_row), values[1])
+    assert_array_equal(
+        _r_session.from_r(in_r("function(v) is.na(v)", np.array([1, np.nan]))), [0, 1]
+    )
+    assert list(in_r("function(text) text", "'); stop('ran")) == ["'); stop('ran"]
+
+
+@pytest.mark.parametrize(
+    ("setup", "message"),
+    [
+        ("os.environ['PATH'] = ''; os.environ.pop('R_HOME', None)", "Install R"),
+        ("sys.modules['rpy2'] = None", "pip install 'rpy2"),
+        ("os.environ['R_LIBS'] = os.environ['R_LIBS_USER'] = os.environ['R_LIBS_SITE'] = '-'", ""),
+    ],
+)
+def test_missing_software_says_what_to_install(setup, message):
+    hide = (
+        ""
+        if message
+        else "_r_session._rpy2().evalr('assign(\".lib.loc\", .Library, environment(.libPaths))')"
+    )
+    script = f"""
+import os, sys
+{setup}
+from causalstabsel.compare import knockoffs, _r_session
+{hide}
+knockoffs([[1, 2], [2, 1], [3, 5]], [1, 2, 3])
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, env=os.environ
+    )
+    assert (message or 'install.packages("knockoff")') in done.stderr.splitlines()[-1]
+
+
+def test_input_that_knockoffs_cannot_take_is_refused(trial):
+    X, y, _ = trial
+    with pytest.raises(InputError, match="'stage', 'site' is a factor"):
+        compare.knockoffs(X, y)
+    with pytest.raises(InputError, match="`statistic` must be one of"):
+        compare.knockoffs(X[["age", "weight"]], y, statistic="system('ls')")
+
+
+@pytest.mark.usefixtures("_knockoff")
+@pytest.mark.parametrize(
+    ("statistic", "construction", "offset"),
+    [("lasso_coefdiff", "second_order", 1), ("glmnet_coefdiff", "fixed", 0)],
+)
+def test_equals_knockoff_filter_in_r(rscript, tmp_path, statistic, construction, offset):
+    d = simulate(n=150, p=25, n_modifiers=12, random_state=0)
+    response = d.cate + 0.5 * np.random.default_rng(0).normal(size=150)
+    np.column_stack([response, d.X]).tofile(tmp_path / "values")
+    script = f"""
+library(knockoff); m <- matrix(readBin(commandArgs(TRUE), 'double', 1e4), 150, byrow = TRUE)
+run <- function(fdr) {{ set.seed(7); knockoff.filter(m[, -1], m[, 1], create.{construction},
+  stat.{statistic}, fdr, {offset}) }}
+a <- run(0.1); b <- run(0.3)
+cat(jsonlite::toJSON(list(a$statistic, a$selected, b$selected), digits = NA))
+"""
+    (tmp_path / "run.R").write_text(script)
+    statistics, *selections = json.loads(rscript(tmp_path / "run.R", tmp_path / "values"))
+
+    in_r("function() set.seed(1)")
+    options = {"construction": construction, "offset": offset}
+    found = compare.knockoffs(d.X, response, 0.1, statistic, 7, **options)
+    assert in_r("function() { a <- runif(1); set.seed(1); a == runif(1) }")[0]
+    assert_allclose(found.statistics, statistics, atol=1e-10)
+    assert [found.selected, found.select(0.3)] == [[f"x{j - 1}" for j in s] for s in selections]
+    assert len(found.select(0.3)) >= 8
+
+
+@pytest.mark.usefixtures("_knockoff")
+def test_comparison_from_r_uses_the_running_r(rscript):
+    printed = rscript(
+        "-e",
+        "library(causalstabsel); d <- simulate_trial(n = 300, p = 12, seed = 0);"
+        "found <- compare_methods(d$x, d$y, d$treatment, methods = 'knockoffs_aipw', seed = 1);"
+        "stopifnot(!'rpy2' %in% names(reticulate::import('sys')$modules));"
+        "cat(sprintf('%.17g', found$score))",
+    )
+    table = compare.run_methods(
+        simulate(n=300, p=12, random_state=0), methods="knockoffs_aipw", random_state=1
+    )
+    assert table["score"].abs().max() > 0
+    assert_allclose(np.array(printed.split(), float), table["score"], atol=1e-10)

@@ -1,0 +1,152 @@
+"""Tall and wide paths, memory limits, read-only installs and clusters. Nothing here is timed."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import causalstabsel
+from causalstabsel import InputError, _assembly, _parallel, compare, simulate
+
+
+def test_block_sums_give_what_the_rows_give(fit, monkeypatch):
+    d = simulate(n=12_000, p=8, n_modifiers=2, n_confounders=1, snr=0.05, random_state=0)
+    summed = fit(d.X, d.y, d.treatment)
+    monkeypatch.setattr(
+        _assembly,
+        "SummedResidualOutcomes",
+        lambda matrix, contrast, plan: _assembly.ResidualOutcomes(plan),
+    )
+    assert_allclose(fit(d.X, d.y, d.treatment).efp, summed.efp)
+    assert set(summed.selected) >= set(d.modifier_names)
+
+
+def test_single_precision_design_changes_little(fit, data, monkeypatch):
+    double = fit(data.X, data.y, data.treatment)
+    monkeypatch.setattr("causalstabsel._design.SINGLE_PRECISION_CELLS", 0)
+    single = fit(data.X, data.y, data.treatment)
+    assert single.selected == double.selected
+    assert single.ate.estimate == pytest.approx(double.ate.estimate, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {
+            "base_learner": "ridge",
+            "learner": "t",
+            "selector": "adaptive_lasso",
+            "error_control": "bound",
+        },
+    ],
+)
+def test_wide_fit_forms_no_p_by_p_matrix(fit, settings):
+    d = simulate(n=200, p=3000, n_modifiers=1, n_prognostic=1, snr=8, random_state=0)
+    fit(d.X[:, :1100], d.y, d.treatment, settings | {"n_pairs": 2, "n_replays": 5})  # compiles
+    tracemalloc.start()
+    result = fit(d.X, d.y, d.treatment, settings | {"n_pairs": 3, "n_replays": 10})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.to_frame()["covariate"][0] == d.modifier_names[0]
+    assert peak < 8 * (9000 if not settings else 3000) ** 2
+
+
+def test_a_design_beyond_memory_is_refused(fit):
+    X = np.broadcast_to(0.0, (10**9, 10**4))
+    with pytest.raises(InputError, match=r"1,000,000,000 rows by 10,000 covariates need .* GB"):
+        fit(X, X[:, 0], X[:, 0])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs an address-space limit")
+def test_a_fit_that_would_break_a_memory_cap_is_refused():
+    script = """
+import resource, psutil, numpy as np
+from causalstabsel import CausalStabSel
+rng = np.random.default_rng(0)
+X, y, z = rng.random((400, 20_000)), rng.random(400), rng.integers(2, size=400)
+cap = psutil.Process().memory_info().vms + 450 * 2**20
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+CausalStabSel(n_jobs=2).fit(X, y, z)
+"""
+    error = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert "InputError: 400 rows by 20,000 covariates need at least" in error
+
+
+def test_works_where_no_cache_can_be_written(tmp_path):
+    package = tmp_path / "causalstabsel"
+    shutil.copytree(
+        Path(causalstabsel.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    blocked = package / "__pycache__"
+    blocked.touch()  # a file where the folder would go stops even root
+    env = os.environ | {
+        "PYTHONPATH": str(tmp_path),
+        "HOME": str(blocked),
+        "XDG_CACHE_HOME": str(blocked),
+    }
+    env.pop("NUMBA_CACHE_DIR", None)
+    script = """
+import causalstabsel as c
+d = c.simulate(n=300, p=5, n_modifiers=1, snr=4, random_state=0)
+model = c.CausalStabSel(n_pairs=5, random_state=0).fit(d.X, d.y, d.treatment)
+print(c.__file__, model.selected_[0] in d.modifier_names)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], env=env, text=True)
+    assert printed.split() == [str(package / "__init__.py"), "True"]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.fixture(scope="module")
+def client():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(
+    fit, data, client, tmp_path, monkeypatch
+):
+    home = os.getpid()
+
+    def importance(X, response):
+        if os.getpid() != home:
+            (tmp_path / f"{os.getpid()}.worked").touch()
+            with (tmp_path / "calls").open("a") as log:
+                log.write("x")
+                if log.tell() > 20 and (tmp_path / "armed").exists():
+                    (tmp_path / "armed").unlink(missing_ok=True)
+                    os.kill(os.getpid(), signal.SIGKILL)
+        return np.abs(response @ X)
+
+    sent, submit = [], client.submit
+    monkeypatch.setattr(client, "submit", lambda f, *a, **k: sent.append(f) or submit(f, *a, **k))
+    settings = {"selector": importance, "n_pairs": 6, "n_replays": 10, "n_jobs": -1}
+    local = fit(data.X, data.y, data.treatment, settings)
+    (tmp_path / "armed").touch()
+    with joblib.parallel_config(backend="dask"):
+        assert fit(data.X, data.y, data.treatment, settings) == local
+    assert not (tmp_path / "armed").exists()
+    assert len(list(tmp_path.glob("*.worked"))) >= 2
+    assert sent.count(_parallel._unchanged) == 1
+
+
+def test_xgboost_and_the_study_runner_on_a_cluster(fit, data, client, tmp_path):
+    settings = {"base_learner": "xgboost", "error_control": "bound", "n_pairs": 3, "n_jobs": -1}
+    study = ("linear p=50", ["bh"], 3)
+    with joblib.parallel_config(backend="dask"):
+        remote = fit(data.X, data.y, data.treatment, settings)
+        trials = compare.run_study(tmp_path / "remote", *study)
+    assert remote == fit(data.X, data.y, data.treatment, settings)
+    pd.testing.assert_frame_equal(trials, compare.run_study(tmp_path / "local", *study, n_jobs=1))

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
-
 from causalstabsel import simulate
 from causalstabsel._simulation import standardise, toeplitz_normal
 from causalstabsel._types import Array
 from causalstabsel.datasets import load_birthweight
+from scipy.special import expit
 
 
 @dataclass(frozen=True)

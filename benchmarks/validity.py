@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from designs import DESIGNS
-from sklearn.linear_model import Ridge
-
 from causalstabsel import CausalStabSel, CausalStabSelWarning
 from causalstabsel.compare._trials import run_trials
+from designs import DESIGNS
+from sklearn.linear_model import Ridge
 
 FIRST_SEED = 100_000
 TARGETS = (0.05, 0.1, 0.2)

@@ -8,9 +8,8 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import settings
-
 from causalstabsel import CausalStabSel, CausalStabSelWarning, analyze, simulate
+from hypothesis import settings
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "benchmarks"))  # the designs of the validity study

@@ -3,15 +3,14 @@
 import numpy as np
 import pytest
 import reference
-from hypothesis import given
-from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
-
 from causalstabsel import simulate
 from causalstabsel._calibration import calibrated_efp
 from causalstabsel._plan import draw_plan, inner_folds
 from causalstabsel._scoring import bound_efp, q_values
 from causalstabsel._workflow import read_call
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
 
 BOUND = {"error_control": "bound", "base_learner": "ridge", "n_pairs": 4, "random_state": 0}
 
@@ -29,7 +28,8 @@ BOUND = {"error_control": "bound", "base_learner": "ridge", "n_pairs": 4, "rando
         ({"learner": "t"}, {"n": 10_240, "snr": 0.05}),
     ],
 )
-def test_fast_path_matches_the_slow_one(fit, options, shape):
+def test_fast_path_matches_the_slow_one(fit, options, shape, monkeypatch):
+    monkeypatch.setattr("causalstabsel._design._SAMPLE_ROWS", 20_000)  # standardise on all rows
     d = simulate(
         **{"n": 241, "p": 15, "n_modifiers": 3, "n_confounders": 1} | shape, random_state=1
     )

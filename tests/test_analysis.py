@@ -1,12 +1,11 @@
 """Held-out inference, against statsmodels and in simulation."""
 
+import causalstabsel as css
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-
-import causalstabsel as css
 
 SEEDED = {"n_pairs": 10, "random_state": 0}
 INFERENCE = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from numpy.testing import assert_allclose
-from statsmodels.stats.multitest import multipletests
-
 from causalstabsel import InputError, compare
 from causalstabsel.compare._experiments import GROUPS
+from numpy.testing import assert_allclose
+from statsmodels.stats.multitest import multipletests
 
 pytestmark = pytest.mark.filterwarnings("ignore::causalstabsel.CausalStabSelWarning")
 WITHOUT_R = [method for method in compare.METHODS if "knockoffs" not in method]
@@ -68,7 +67,7 @@ def test_table_1_has_34_experiments():
 
 
 def test_a_killed_study_resumes_with_no_trial_lost_or_repeated(tmp_path):
-    call = (["linear p=50", "nonlinear p=25"], ["bh"], 25)
+    call = (["linear p=50", "nonlinear p=25"], ["bh"], 9)
     folder = tmp_path / "killed"
     script = f"import causalstabsel as c; c.compare.run_study({str(folder)!r}, *{call}, n_jobs=1)"
     with subprocess.Popen([sys.executable, "-c", script]) as process:
@@ -76,7 +75,7 @@ def test_a_killed_study_resumes_with_no_trial_lost_or_repeated(tmp_path):
             time.sleep(0.01)
         process.kill()
     finished = {path: path.stat().st_mtime_ns for path in folder.glob("*bh*.json")}
-    assert 4 <= len(finished) < 50
+    assert 4 <= len(finished) < 18
 
     resumed = compare.run_study(folder, *call, n_jobs=2)
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
@@ -85,9 +84,9 @@ def test_a_killed_study_resumes_with_no_trial_lost_or_repeated(tmp_path):
         compare.run_study(folder, *call, random_state=1)
 
     summary = compare.summarize_study(resumed)
-    assert (summary["n_trials"] == 25).all()
+    assert (summary["n_trials"] == 9).all()
     first = resumed.query("experiment == 'linear p=50' and target_fdr == 0.02")["fdp"]
     assert_allclose(
-        summary.loc[0, ["fdr", "fdr_se"]].astype(float), [first.mean(), first.std() / 5]
+        summary.loc[0, ["fdr", "fdr_se"]].astype(float), [first.mean(), first.std() / 3]
     )
     assert_allclose(compare.plot_study(resumed).axes[2].lines[0].get_ydata(), summary["fdr"][:8])

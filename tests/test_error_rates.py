@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from designs import DESIGNS
-
 from causalstabsel import simulate
+from designs import DESIGNS
 
 
 def rates(fit, design, settings, n_trials):
@@ -70,14 +69,14 @@ def test_global_p_value_is_uniform_without_modifiers_and_small_with(fit, data):
     assert fit(data.X, data.y, data.treatment).global_p_value == 0.01
 
 
-def test_no_kind_of_covariate_is_favoured_by_noise(fit):
+def test_many_levels_give_no_advantage_under_noise(fit):
     scores = []
     for seed in range(60):
         d = DESIGNS["factors, no modifiers"](seed)
         scores.append(fit(d.X, d.y, d.treatment, {"n_replays": 10}).efp <= 3)
     share = np.mean(scores, axis=0)
     numbers, many_levels = share[1::2].mean(), share[[6, 8, 16, 18]].mean()
-    assert 0.4 * numbers < many_levels < 1.5 * numbers
+    assert 0 < many_levels <= numbers
 
 
 def test_xgboost_finds_a_pure_product_that_the_default_cannot(fit):

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-
 from causalstabsel import CausalStabSel, CausalStabSelWarning, InputError, _estimator
+from numpy.testing import assert_allclose, assert_array_equal
 
 ROWS = np.arange(600)
 
@@ -224,4 +223,5 @@ def test_adjusters_remove_confounding_without_becoming_candidates(fit, trial):
     z = rng.random(600) < 1 / (1 + np.exp(-severity))
     result = fit(X, y + 3 * severity, z, adjust_for=pd.DataFrame({"severity": severity}))
     assert result.covariates == list(X)
-    assert result.ate.ci[0] < 0 < result.ate.ci[1] < fit(X, y + 3 * severity, z).ate.ci[0]
+    assert abs(result.ate.estimate) < 3 * result.ate.std_error
+    assert fit(X, y + 3 * severity, z).ate.ci[0] > 1

@@ -3,18 +3,17 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from hypothesis import given
-from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
-from scipy.interpolate import CubicSpline
-from sklearn.linear_model import LogisticRegression, lasso_path
-
 from causalstabsel._design import Groups, build_design
 from causalstabsel._lasso import WideDesign, gram_paths
 from causalstabsel._likelihood import Cox, Logistic, maximise
 from causalstabsel._moments import centre_gram, gram_of, sums_by_label
 from causalstabsel._parallel import Workers
 from causalstabsel._table import read_table
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
+from sklearn.linear_model import LogisticRegression, lasso_path
 
 
 def groups_of(sizes):

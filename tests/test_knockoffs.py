@@ -7,10 +7,9 @@ import sys
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-
 from causalstabsel import InputError, compare, simulate
 from causalstabsel.compare import _r_session
+from numpy.testing import assert_allclose, assert_array_equal
 
 pytestmark = pytest.mark.filterwarnings("ignore:Environment variable")
 

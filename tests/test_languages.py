@@ -5,14 +5,13 @@ import signal
 import warnings
 from pathlib import Path
 
+import causalstabsel as css
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
-
-import causalstabsel as css
 from causalstabsel._analysis import TABLE_COLUMNS, selection_of
 from causalstabsel._summary import facts, verdict
+from numpy.testing import assert_allclose
 
 SHARED = Path(__file__).parent / "shared"
 USUAL = {"action": "fit", "x": ["number", "skewed", "factor", "flag"], "y": "y", "treatment": "z"}
@@ -161,12 +160,13 @@ def test_r_defaults_are_pythons(rscript):
 
 def test_a_saved_result_needs_no_python(rscript, tmp_path):
     saved = tmp_path / "fit.rds"
-    fit = "analyze(bweight ~ mage + fbaby, load_birthweight(), 'mbsmoke', covariates = 'mage', seed = 1)"
+    fit = "analyze(bweight ~ mage, load_birthweight(), 'mbsmoke', covariates = 'mage', seed = 1)"
     rscript("-e", f"library(causalstabsel); saveRDS({fit}, commandArgs(TRUE))", saved)
     script = (
         "library(causalstabsel); fit <- readRDS(commandArgs(TRUE)); pdf(NULL); print(summary(fit));"
         "for (type in c('paths', 'q_values', 'overlap', 'forest', 'effect')) plot(fit, type);"
-        "x <- list(tidy(fit), glance(fit), select_modifiers(fit, 0.5), write_result(fit, tempfile()));"
+        "x <- list(tidy(fit), glance(fit), select_modifiers(fit, 0.5));"
+        "write_result(fit, tempfile());"
         "cat('started:', reticulate::py_available())"
     )
     printed = rscript("-e", script, saved, env={"RETICULATE_PYTHON": str(tmp_path / "none")})
@@ -185,7 +185,7 @@ def test_a_foreign_or_mismatched_core_says_what_to_run(rscript, tmp_path, module
     (tmp_path / "causalstabsel").mkdir()
     for name, text in ({"__init__": ""} | modules).items():
         (tmp_path / "causalstabsel" / f"{name}.py").write_text(text)
-    script = "cat(tryCatch(causalstabsel::simulate_trial(), causalstabsel_setup_error = conditionMessage))"
+    script = "cat(tryCatch(causalstabsel::simulate_trial(), error = conditionMessage))"
     printed = rscript("-e", script, env={"PYTHONPATH": str(tmp_path)})
     assert message in printed
     assert "install_core()" in printed

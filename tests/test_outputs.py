@@ -8,13 +8,12 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import causalstabsel as css
 import numpy as np
 import pytest
+from causalstabsel import plots
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
-
-import causalstabsel as css
-from causalstabsel import plots
 
 HOSTILE = "<script>document.title='ran'</script><img src=x onerror=alert(1)> $\\frac{ & {{ 7*7 }}"
 

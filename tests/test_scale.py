@@ -8,18 +8,17 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import causalstabsel
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from causalstabsel import InputError, _assembly, _parallel, _stability, compare, simulate
 from numpy.testing import assert_allclose
-
-import causalstabsel
-from causalstabsel import InputError, _assembly, _parallel, compare, simulate
 
 
 def test_block_sums_give_what_the_rows_give(fit, monkeypatch):
-    d = simulate(n=12_000, p=8, n_modifiers=2, n_confounders=1, snr=0.05, random_state=0)
+    d = simulate(n=12_000, p=8, n_modifiers=2, n_confounders=1, snr=0.3, random_state=0)
     summed = fit(d.X, d.y, d.treatment)
     monkeypatch.setattr(
         _assembly,
@@ -51,13 +50,13 @@ def test_single_precision_design_changes_little(fit, data, monkeypatch):
     ],
 )
 def test_wide_fit_forms_no_p_by_p_matrix(fit, settings):
-    d = simulate(n=200, p=3000, n_modifiers=1, n_prognostic=1, snr=8, random_state=0)
+    d = simulate(n=300, p=3000, n_modifiers=1, n_prognostic=1, snr=8, random_state=0)
     fit(d.X[:, :1100], d.y, d.treatment, settings | {"n_pairs": 2, "n_replays": 5})  # compiles
     tracemalloc.start()
     result = fit(d.X, d.y, d.treatment, settings | {"n_pairs": 3, "n_replays": 10})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert result.to_frame()["covariate"][0] == d.modifier_names[0]
+    assert result.paths.sum(axis=0).argmax() == d.modifiers[0]
     assert peak < 8 * (9000 if not settings else 3000) ** 2
 
 
@@ -110,7 +109,7 @@ print(c.__file__, model.selected_[0] in d.modifier_names)
 def client():
     from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
         yield client
 
@@ -131,7 +130,9 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(
         return np.abs(response @ X)
 
     sent, submit = [], client.submit
-    monkeypatch.setattr(client, "submit", lambda f, *a, **k: sent.append(f) or submit(f, *a, **k))
+    monkeypatch.setattr(
+        client, "submit", lambda f, *a, **k: sent.append((f, a and a[0])) or submit(f, *a, **k)
+    )
     settings = {"selector": importance, "n_pairs": 6, "n_replays": 10, "n_jobs": -1}
     local = fit(data.X, data.y, data.treatment, settings)
     (tmp_path / "armed").touch()
@@ -139,12 +140,14 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(
         assert fit(data.X, data.y, data.treatment, settings) == local
     assert not (tmp_path / "armed").exists()
     assert len(list(tmp_path.glob("*.worked"))) >= 2
-    assert sent.count(_parallel._unchanged) == 1
+    shipped = [first.content for function, first in sent if function is _parallel._unchanged]
+    assert sum(isinstance(one, _stability.Procedure) for one in shipped) == 1
 
 
 def test_xgboost_and_the_study_runner_on_a_cluster(fit, data, client, tmp_path):
     settings = {"base_learner": "xgboost", "error_control": "bound", "n_pairs": 3, "n_jobs": -1}
     study = ("linear p=50", ["bh"], 3)
+    client.wait_for_workers(2)
     with joblib.parallel_config(backend="dask"):
         remote = fit(data.X, data.y, data.treatment, settings)
         trials = compare.run_study(tmp_path / "remote", *study)

@@ -5,7 +5,6 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-
 from causalstabsel._censoring import uncensored_outcome
 from causalstabsel._design import build_design
 from causalstabsel._parallel import Workers

@@ -13,8 +13,8 @@ from ._effects import (
 )
 from ._learners import MetaLearner, UserLearner
 from ._moments import Outcomes
-from ._null_model import NullModels
 from ._nuisance import Nuisances
+from ._null_model import NullModels
 from ._plan import Plan, units_of
 from ._propensity import Propensity
 from ._selectors import FunctionSelector, GainSelector, LassoSelector, Selector

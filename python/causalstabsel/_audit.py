@@ -85,7 +85,7 @@ def refuse_leaks(table: Table, targets: dict[str, Array]) -> None:
     for argument, target in targets.items():
         correlations = np.abs(_standardised(target[rows, None])[:, 0] @ glance)
         for j in np.flatnonzero((correlations > 0.2) | is_factor):
-            column = table.column(j)
+            column = table.column(int(j))
             first = Column(column.values[rows], column.kind, column.levels)
             if correlations[j] > 1 - 1e-12 or _determines(first, target[rows]):
                 whole = _standardised(np.column_stack([column.values, target]))

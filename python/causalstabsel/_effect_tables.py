@@ -117,7 +117,7 @@ def univariate_table(table: Table, positions: Any, scores: Scores) -> pd.DataFra
     rows: Rows = []
     for j in positions:
         matrix, terms = regression_terms(table.column(j))
-        seen = ~np.isnan(matrix).any(axis=1)
+        seen = np.flatnonzero(~np.isnan(matrix).any(axis=1))
         rows += _regress(matrix[seen], [(table.names[j], t) for t in terms], scores.take(seen))
     return typed_table("univariate", rows)
 
@@ -178,7 +178,8 @@ def curve_table(table: Table, positions: Any, scores: Scores) -> pd.DataFrame:
         values = table.values[seen, j]
         if table.kinds[j] != "number" or len(np.unique(values)) <= MOST_SEPARATE_VALUES:
             continue
-        grid = np.linspace(*np.quantile(values, [0.025, 0.975]), CURVE_POINTS)
+        low, high = np.quantile(values, [0.025, 0.975])
+        grid = np.linspace(low, high, CURVE_POINTS)
         both = Table([""], np.append(values, grid)[:, None], ["number"], [()])
         basis, part = build_design(both, True, Workers()).matrix.astype(float), scores.take(seen)
         fit = robust_fit(basis[: len(values)], part.values, part.clusters)

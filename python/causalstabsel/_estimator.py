@@ -187,7 +187,7 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         self.result_ = result = select_modifiers(study, settings)
         self.selected_, self.efp_, self.q_values_ = result.selected, result.efp, result.q_values
         self.n_features_in_ = len(result.covariates)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if list(getattr(X, "columns", ())) == result.covariates:
             self.feature_names_in_ = np.array(result.covariates, dtype=object)
         warn_all(result.warnings)

@@ -26,9 +26,8 @@ class Features:
         bins = np.empty(self.matrix.shape, np.float32)
         for j, column in enumerate(self.matrix.T):
             _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
-            if len(counts) > N_BINS:
-                codes = ((np.cumsum(counts) - counts / 2) * N_BINS // len(column))[codes]
-            bins[:, j] = codes
+            quantile_bin = (np.cumsum(counts) - counts / 2) * N_BINS // len(column)
+            bins[:, j] = quantile_bin[codes] if len(counts) > N_BINS else codes
         return Features(bins, self.owners)
 
 

@@ -128,7 +128,7 @@ class Moments:
     def _pair(self, pair: int) -> tuple[Array, Array]:
         """The second Gram matrix comes by subtraction if the pair covers most rows."""
         first = self.gram(2 * pair)
-        left = ~self.plan.members[2 * pair : 2 * pair + 2].any(axis=0)
+        left = ~(self.plan.members[2 * pair] | self.plan.members[2 * pair + 1])
         if left.mean() > 0.25:
             return first, self.gram(2 * pair + 1)
         second = self.total - first

@@ -41,8 +41,7 @@ def aipw_scores(y: Array, treatment: Array, propensity: Array, mu0: Array, mu1: 
     return mu1 - mu0 + treated * (y - mu1) - control * (y - mu0)
 
 
-def _predict_fold(shared: tuple[Regressor, Array, Array, int], k: int) -> Array:
-    regressor, target, fold, seed = shared
+def _predict_fold(regressor: Regressor, target: Array, fold: Array, seed: int, k: int) -> Array:
     train = np.flatnonzero(fold != k)
     return regressor.fit(train, target[train, None], seed)(np.flatnonzero(fold == k))[:, 0]
 

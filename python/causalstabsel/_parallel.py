@@ -74,9 +74,11 @@ class _Parcel:
         self.content = content
 
 
-def _remote(function: Callable[..., T], shared: _Parcel, task: _Parcel) -> T:
+def _remote(function: Callable[..., T], *parcels: Any) -> T:
+    # On a cluster of one core, joblib runs the task here, and futures arrive unresolved.
+    opened = (parcel if isinstance(parcel, _Parcel) else parcel.result() for parcel in parcels)
     with single_threaded_blas():
-        return function(shared.content, task.content)
+        return function(*(parcel.content for parcel in opened))
 
 
 class Workers:
@@ -110,14 +112,17 @@ class Workers:
         return list(self._on_threads(function, tasks))
 
     def spread(
-        self, function: Callable[[Any, Any], T], shared: Any, tasks: Sequence[Any], label: str
+        self, function: Callable[..., T], shared: Sequence[Any], tasks: Sequence[Any], label: str
     ) -> Iterator[T]:
-        """Heavy work, ``function(shared, task)``: on the user's joblib backend if there is one."""
+        """Heavy work, ``function(*shared, task)``: on the user's joblib backend if there is one.
+
+        On Dask, each shared object travels to each worker once, however many calls use it.
+        """
         if self._backend is None:
-            results = self._on_threads(lambda task: function(shared, task), tasks)
+            results = self._on_threads(lambda task: function(*shared, task), tasks)
         else:
-            handle = self._send(shared)
-            calls = (joblib.delayed(_remote)(function, handle, _Parcel(task)) for task in tasks)
+            sent = [self._send(one) for one in shared]
+            calls = (joblib.delayed(_remote)(function, *sent, _Parcel(task)) for task in tasks)
             streams = self._backend.supports_return_generator
             parallel = joblib.Parallel(self._n_jobs, return_as="generator" if streams else "list")
             results = iter(parallel(calls))

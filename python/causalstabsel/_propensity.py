@@ -76,10 +76,10 @@ def describe_overlap(propensity: Array, treatment: Array, notes: list[str]) -> d
         ]
         notes.append(
             f"Overlap is poor: {extreme:.0%} of rows have a propensity below {low:.2g} or above "
-            f"{high:.2g} (range {propensity.min():.2g} to {propensity.max():.4g}). Weighting leaves "
-            f"an effective {sizes[0][0]:,.0f} of {sizes[0][1]:,} treated and {sizes[1][0]:,.0f} "
-            f"of {sizes[1][1]:,} control rows. Findings describe the rows where both arms occur, "
-            "and the average effect leans on the outcome model."
+            f"{high:.2g} (range {propensity.min():.2g} to {propensity.max():.4g}). Weighting "
+            f"leaves an effective {sizes[0][0]:,.0f} of {sizes[0][1]:,} treated and "
+            f"{sizes[1][0]:,.0f} of {sizes[1][1]:,} control rows. Findings describe the rows where "
+            "both arms occur, and the average effect leans on the outcome model."
         )
     bins = np.minimum((propensity * OVERLAP_BINS).astype(int), OVERLAP_BINS - 1)
     return {

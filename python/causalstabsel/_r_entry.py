@@ -8,7 +8,6 @@ import json
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -102,8 +101,7 @@ def _compare(name: str) -> Callable[..., Any]:
     def run(**arguments: Any) -> Any:
         from . import compare
 
-        found = getattr(compare, name)(**arguments)
-        return asdict(found) if isinstance(found, compare.KnockoffResult) else found
+        return getattr(compare, name)(**arguments)
 
     return run
 
@@ -117,10 +115,7 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "correlated_pairs": _workflow.correlated_pairs,
     "simulate": lambda **arguments: vars(simulate(**arguments)),
     "report": lambda saved, title: render_report(from_json(saved, "The result"), title),
-    **{
-        name: _compare(name)
-        for name in ("knockoffs", "run_methods", "run_study", "summarize_study")
-    },
+    **{name: _compare(name) for name in ("run_methods", "run_study", "summarize_study")},
 }
 
 

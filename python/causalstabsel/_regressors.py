@@ -129,7 +129,9 @@ class LibraryRegressor:
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
         models = [seeded_copy(self.model, seed) for _ in targets.T]
-        for model, target in zip(models, targets.T, strict=True):
+        # Trees break ties on the last bits, which would make the result depend on the units of y.
+        rounded = targets.astype(np.float32).astype(float)
+        for model, target in zip(models, rounded.T, strict=True):
             model.fit(self.matrix[rows], target)
         return lambda new: np.column_stack([model.predict(self.matrix[new]) for model in models])
 

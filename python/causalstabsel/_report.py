@@ -58,7 +58,7 @@ def render_notebook(found: Any) -> str:
 
 
 def render_report(found: Any, title: str) -> str:
-    drawings = [plots.q_values, plots.stability_paths, plots.overlap]
+    drawings: list[Callable[..., Any]] = [plots.q_values, plots.stability_paths, plots.overlap]
     curves = {}
     if isinstance(found, Analysis) and len(found.subgroups):
         drawings.append(plots.forest)

@@ -30,9 +30,8 @@ class Procedure:
         return [range(b, min(b + step, 2 * n_pairs)) for b in range(0, 2 * n_pairs, step)]
 
 
-def count_selections(procedure: Procedure, task: tuple[range, Any, Array]) -> Array:
+def count_selections(procedure: Procedure, outcomes: Any, grid: Array, subsamples: range) -> Array:
     """Algorithm 1's loop. The subsamples (line 2) were drawn in the plan."""
-    subsamples, outcomes, grid = task
     effects, selector = procedure.effects, procedure.selector
     counts: Any = np.uint16(0)
     for subsample in subsamples:  # lines 1 and 8: both halves of each pair
@@ -52,13 +51,12 @@ def replayed_counts(
 ) -> Array:
     """How many subsamples select each covariate on a known grid: (replay, point, covariate)."""
     prepared = procedure.effects.prepare(outcomes, workers)
-    tasks = [(subsamples, prepared, grid) for subsamples in procedure.tasks(n_pairs)]
-    return np.asarray(sum(workers.spread(count_selections, procedure, tasks, label)))
+    shared, tasks = (procedure, prepared, grid), procedure.tasks(n_pairs)
+    return np.asarray(sum(workers.spread(count_selections, shared, tasks, label)))
 
 
-def _summarise(procedure: Procedure, task: tuple[range, Any]) -> list[tuple[Any, float]]:
+def _summarise(procedure: Procedure, outcomes: Any, subsamples: range) -> list[tuple[Any, float]]:
     effects, selector = procedure.effects, procedure.selector
-    subsamples, outcomes = task
     summaries = [selector.summarise(b, effects.estimate(b, outcomes)) for b in subsamples]
     return [(s, selector.largest_lambda(b, s)) for b, s in zip(subsamples, summaries, strict=True)]
 
@@ -77,8 +75,8 @@ class ObservedPaths:
         self._procedure, self._workers = procedure, workers.unless(procedure.brief)
         self._n_candidates, self._delta = n_candidates, delta
         prepared = procedure.effects.prepare(outcomes, workers)
-        tasks = [(subsamples, prepared) for subsamples in procedure.tasks(procedure.n_pairs)]
-        done = self._workers.spread(_summarise, procedure, tasks, "Subsamples")
+        tasks = procedure.tasks(procedure.n_pairs)
+        done = self._workers.spread(_summarise, (procedure, prepared), tasks, "Subsamples")
         self._summaries, largest = zip(*(one for task in done for one in task), strict=True)
         self.grid = procedure.selector.grid(max(largest))
         if procedure.selector.whole_grid:
@@ -97,7 +95,8 @@ class ObservedPaths:
         def count(subsamples: range) -> Any:
             return sum(select(b, summaries[b], grid)[0].astype(np.intp) for b in subsamples)
 
-        return sum(self._workers.map(count, self._procedure.tasks(n_pairs))) / (2 * n_pairs)
+        counts = self._workers.map(count, self._procedure.tasks(n_pairs))
+        return np.sum(counts, axis=0) / (2 * n_pairs)
 
     def _bound(self, probabilities: Array) -> Array:
         candidates, grid = probabilities[:, : self._n_candidates], self.grid[: len(probabilities)]

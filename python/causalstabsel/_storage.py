@@ -69,7 +69,8 @@ def _result(data: dict[str, Any]) -> Result:
     for name, keys in _REQUIRED_KEYS.items():
         if not keys <= set(data[name]):
             raise ValueError(f"'{name}' is incomplete")
-    return Result(**values | {"ate": _estimate(data["ate"]), "warnings": _texts(data["warnings"])})
+    values.update(ate=_estimate(data["ate"]), warnings=_texts(data["warnings"]))
+    return Result(**values)
 
 
 def _analysis(data: dict[str, Any]) -> Analysis:
@@ -93,7 +94,7 @@ def from_json(text: str | bytes, source: str) -> Result | Analysis:
         if data["format"] != FORMAT or not data["format_version"] >= 1:
             raise ValueError("its format is another")
         if data["format_version"] <= FORMAT_VERSION:
-            return {"result": _result, "analysis": _analysis}[data["type"]](data)
+            return _analysis(data) if data["type"] == "analysis" else _result(data)
     except (KeyError, TypeError, ValueError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{damaged} ({reason}). Save it again from the fit.") from None

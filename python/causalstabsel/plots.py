@@ -79,7 +79,9 @@ def stability_paths(found: Any, ax: Any = None) -> Any:
         ax.legend(lines, labels, title="Selected", frameon=False, fontsize="small", **place)
     ax.set(xscale="log", ylim=(-0.02, 1.02), ylabel="Selection probability")
     ax.set_xlabel("\u03bb (more is selected to the right)")
-    ticks = [float(f"{tick:.2g}") for tick in np.geomspace(*result.lambdas[[0, -1]], 5)]
+    ticks = [
+        float(f"{tick:.2g}") for tick in np.geomspace(result.lambdas[0], result.lambdas[-1], 5)
+    ]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.minorticks_off()
     ax.invert_xaxis()

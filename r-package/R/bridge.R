@@ -8,7 +8,7 @@ warn_user <- function(...) {
 
 python_names <- c(x = "X", seed = "random_state")
 table_arguments <- c("x", "adjust_for", "trials")
-vector_arguments <- c("y", "treatment", "clusters", "event", "response", "true_effect")
+vector_arguments <- c("y", "treatment", "clusters", "event", "true_effect")
 
 in_r_words <- function(message) {
   for (name in names(python_names)) {
@@ -113,7 +113,7 @@ call_seeded <- function(action, arguments) {
   }
   seed <- arguments[["seed"]] %||% sample.int(.Machine$integer.max, 1)
   arguments$seed <- seed
-  if (identical(arguments[["progress"]] %||% "auto", "auto") && !action %in% c("simulate", "knockoffs")) {
+  if (identical(arguments[["progress"]] %||% "auto", "auto") && action != "simulate") {
     arguments$progress <- interactive()
   }
   if (any(vapply(arguments, is.function, TRUE)) && rlang::is_scalar_integerish(seed, TRUE)) {

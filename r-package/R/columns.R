@@ -55,17 +55,17 @@ encode_column <- function(column, name, attach) {
   c(spec, at = attach(to_bytes(column)))
 }
 
-# A list of vectors. A term with several columns, such as poly(x, 2), gives one covariate for each.
+# A term with several columns, such as poly(x, 2), gives one covariate for each.
+term_columns <- function(column, name) {
+  if (!is.matrix(column) || ncol(column) == 1) {
+    return(stats::setNames(list(column), name))
+  }
+  matrix_columns(column, paste0(name, colnames(column) %||% seq_len(ncol(column))))
+}
+
 table_columns <- function(data, argument) {
   if (is.data.frame(data)) {
-    parts <- lapply(seq_along(data), function(j) {
-      column <- data[[j]]
-      if (!is.matrix(column) || ncol(column) == 1) {
-        return(stats::setNames(list(column), names(data)[j]))
-      }
-      matrix_columns(column, paste0(names(data)[j], colnames(column) %||% seq_len(ncol(column))))
-    })
-    return(do.call(c, parts))
+    return(do.call(c, unname(Map(term_columns, as.list(data), names(data)))))
   }
   if (argument == "adjust_for" && is.atomic(data) && is.null(dim(data))) {
     return(list(adjust1 = data))

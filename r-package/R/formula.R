@@ -3,8 +3,8 @@ study_arguments <- function(x, ...) {
   if (inherits(x, "formula")) formula_arguments(x, ...) else xy_arguments(x, ...)
 }
 
-xy_arguments <- function(x, y, treatment, ...) {
-  if (missing(y) || missing(treatment) || is.null(y) || is.null(treatment)) {
+xy_arguments <- function(x, y = NULL, treatment = NULL, ...) {
+  if (is.null(y) || is.null(treatment)) {
     input_error("Give `y` and `treatment`, or a formula with `data` and `treatment`.")
   }
   arguments <- list(x = x, y = y, treatment = treatment, ...)

@@ -31,7 +31,8 @@ install_core <- function(python = NULL, extras = character()) {
   # The second call replaces a core of the same version number, and leaves its dependencies alone.
   pip_install(python, core_requirement(extras))
   pip_install(python, c("--force-reinstall", "--no-deps", core_requirement()))
-  message("The core is installed for '", python, "'.", if (reticulate::py_available()) " Restart R.")
+  restart <- if (reticulate::py_available()) " Restart R to use it."
+  message("The core is installed for '", python, "'.", restart)
   invisible(python)
 }
 

@@ -1,6 +1,8 @@
 main_colour <- "#0072B2"
 contrast_colour <- "#D55E00"
-palette <- c(main_colour, contrast_colour, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7B3294")
+palette <- c(
+  main_colour, contrast_colour, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7B3294"
+)
 
 shorten <- function(text, most = 36) {
   short <- paste0(substr(text, 1, most - 15), "...", substring(text, nchar(text) - 11))
@@ -65,7 +67,8 @@ plot_q_values <- function(result, top) {
 
 plot_overlap <- function(result) {
   overlap <- result$overlap
-  arms <- paste0(c("Treated: ", "Control: "), shorten(c(result$study$treated, result$study$control)))
+  levels <- shorten(c(result$study$treated, result$study$control))
+  arms <- paste0(c("Treated: ", "Control: "), levels)
   bars <- data.frame(
     middle = overlap$edges[-1] - diff(overlap$edges) / 2,
     share = c(overlap$treated / sum(overlap$treated), -overlap$control / sum(overlap$control)),
@@ -95,7 +98,10 @@ plot_forest <- function(x, top) {
     geom_vline(xintercept = 0, colour = "grey60") +
     geom_vline(xintercept = x$ate$estimate, colour = contrast_colour, linetype = "dashed") +
     geom_pointrange(colour = main_colour, shape = 15, size = 0.3, na.rm = TRUE) +
-    facet_grid(vars(.data$panel), scales = "free_y", space = "free_y", labeller = as_labeller(strips)) +
+    facet_grid(
+      vars(.data$panel),
+      scales = "free_y", space = "free_y", labeller = as_labeller(strips)
+    ) +
     scale_y_discrete(NULL, labels = stats::setNames(labels, rows$row)) +
     labs(x = paste(effect_label(x), "(95% CI)"))
 }

@@ -1,6 +1,8 @@
 format_version <- 1L
 score_fields <- c("efp", "q_values", "efp_bound", "stability")
-table_fields <- c("projections", "subgroups", "curves", "univariate", "multivariate", "correlations")
+table_fields <- c(
+  "projections", "subgroups", "curves", "univariate", "multivariate", "correlations"
+)
 result_fields <- c(
   "covariates", score_fields, "lambdas", "paths", "ate", "global_p_value", "n_used", "study",
   "overlap", "settings", "versions", "warnings"

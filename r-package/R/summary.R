@@ -6,13 +6,14 @@ number <- function(values) {
 
 as_text <- function(table) {
   list2DF(lapply(table, function(column) {
-    if (is.logical(column)) ifelse(column, "yes", "no") else if (is.double(column)) number(column) else column
+    switch(typeof(column), logical = ifelse(column, "yes", "no"), double = number(column), column)
   }))
 }
 
 target_text <- function(result) {
   settings <- result$settings
-  if (is.null(settings$target_fp)) paste("FDR", settings$target_fdr) else paste("E(FP)", settings$target_fp)
+  kind <- if (is.null(settings$target_fp)) "FDR" else "E(FP)"
+  sprintf("%s %g", kind, settings$target_fp %||% settings$target_fdr)
 }
 
 effect_scale <- function(result) {

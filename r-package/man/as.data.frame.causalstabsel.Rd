@@ -8,9 +8,9 @@
 \usage{
 \method{as.data.frame}{causalstabsel}(x, ...)
 
-tidy.causalstabsel(x, ...)
+\method{tidy}{causalstabsel}(x, ...)
 
-glance.causalstabsel(x, ...)
+\method{glance}{causalstabsel}(x, ...)
 }
 \arguments{
 \item{x}{What \code{\link[=causalstabsel]{causalstabsel()}} or \code{\link[=analyze]{analyze()}} returned.}

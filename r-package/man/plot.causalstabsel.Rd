@@ -7,13 +7,7 @@
 \usage{
 \method{plot}{causalstabsel}(x, type = "paths", ...)
 
-autoplot.causalstabsel(
-  object,
-  type = "paths",
-  covariate = NULL,
-  top = NULL,
-  ...
-)
+\method{autoplot}{causalstabsel}(object, type = "paths", covariate = NULL, top = NULL, ...)
 }
 \arguments{
 \item{x, object}{What \code{\link[=causalstabsel]{causalstabsel()}} or \code{\link[=analyze]{analyze()}} returned.}

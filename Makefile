@@ -1,0 +1,75 @@
+# Every target sets up what it needs. Python goes in .venv, and R's extras in .build.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+R_LIBRARY := $(CURDIR)/.build/r-library
+export R_LIBS := $(R_LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
+export RETICULATE_PYTHON := $(BIN)/python
+export LANG := C.UTF-8
+export MPLBACKEND := Agg
+
+.NOTPARALLEL:
+.PHONY: demo demo-r test lint test-python test-r test-install vignettes r-package r-docs dist \
+	benchmark validity paper-study
+
+demo: .venv/core.done
+	@$(BIN)/python vignettes/demo.py
+
+demo-r: .venv/core.done r-package
+	@Rscript vignettes/demo.R
+
+test: lint test-python test-r vignettes
+
+lint: .venv/dev.done r-package
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	Rscript tools/lint.R
+
+test-python: .venv/dev.done r-package
+	Rscript tools/try_knockoff.R
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-r: .venv/dev.done r-package
+	cd .build && R CMD check --no-manual causalstabsel_*.tar.gz
+	! grep -E '^Status:.*(ERROR|WARNING)' .build/causalstabsel.Rcheck/00check.log
+
+vignettes: .venv/dev.done r-package
+	$(BIN)/python tools/run_vignettes.py
+
+test-install: dist
+	tools/try_installs.sh
+
+r-package:
+	@tools/system_packages.sh r
+	@mkdir -p "$(R_LIBRARY)"
+	@cd .build && rm -f causalstabsel_*.tar.gz && R CMD build ../r-package > build.log
+	@R CMD INSTALL -l "$(R_LIBRARY)" .build/causalstabsel_*.tar.gz > .build/install.log 2>&1 \
+		|| { cat .build/install.log; exit 1; }
+
+r-docs: .venv/dev.done
+	Rscript -e 'roxygen2::roxygenise("r-package")'
+
+dist: .venv/dev.done r-package
+	$(BIN)/python -m build --outdir dist
+	cp .build/causalstabsel_*.tar.gz dist/
+
+benchmark: .venv/dev.done r-package
+	$(BIN)/python benchmarks/speed.py
+
+validity: .venv/core.done
+	$(BIN)/python benchmarks/validity.py
+
+paper-study: .venv/dev.done
+	Rscript tools/try_knockoff.R
+	$(BIN)/python benchmarks/paper_study.py
+
+.venv/core.done: pyproject.toml
+	@$(PYTHON) -c 'import ensurepip' 2> /dev/null || tools/system_packages.sh python
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/dev.done: .venv/core.done tools/system_packages.sh
+	tools/system_packages.sh dev
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@

@@ -1,0 +1,48 @@
+"""Time one call in this interpreter, for speed.py. Runs in our environment or in the peer's.
+
+Arguments: a JSON request. Prints a JSON reply with the times of every repeat, first call first.
+"""
+
+import json
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def prepare(request: dict[str, Any], X: Any, y: Any, treatment: Any) -> Callable[[], Any]:
+    options = request["options"]
+    if request["who"] == "gram":
+        design = np.random.default_rng(0).random((len(X), 3 * X.shape[1]))
+        return lambda: design.T @ design
+    import causalstabsel
+
+    if request["who"] == "peer":
+        peer: Any = causalstabsel
+        return lambda: peer.causalstabsel(X, y, treatment, **options)
+    model = causalstabsel.CausalStabSel(random_state=0, **options)
+    return lambda: model.fit(X, y, treatment, propensity=request["propensity"])
+
+
+def main() -> None:
+    request = json.loads(sys.argv[1])
+    warnings.simplefilter("ignore")
+    with np.load(request["data"]) as arrays:
+        data = arrays["X"], arrays["y"], arrays["treatment"]
+    start = time.perf_counter()
+    call = prepare(request, *data)
+    reply: dict[str, Any] = {"import": time.perf_counter() - start, "times": []}
+    for _ in range(request["repeats"]):
+        start = time.perf_counter()
+        call()
+        reply["times"].append(time.perf_counter() - start)
+    reply["peak"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    print(json.dumps(reply))
+
+
+if __name__ == "__main__":
+    main()

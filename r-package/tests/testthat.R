@@ -1,0 +1,4 @@
+library(testthat)
+library(causalstabsel)
+
+test_check("causalstabsel")

@@ -16,7 +16,7 @@ from ._limits import require_memory
 from ._linearity import should_extrapolate
 from ._nuisance import fit_nuisances
 from ._parallel import Workers
-from ._plan import Plan, draw_plan
+from ._plan import TALL_ROWS, Plan, draw_plan
 from ._result import Result, resolution_notes
 from ._scoring import bound_efp, points_kept, q_values, running_bound, stability_scores
 from ._settings import LASSO_SELECTORS, LINEAR_LEARNERS, Settings, is_one_of
@@ -52,6 +52,7 @@ def require_room(study: Study, settings: Settings, n_threads: int) -> int:
     if not (is_one_of(settings.selector, LASSO_SELECTORS) and settings.select_on == "residuals"):
         replays = min(2 * settings.n_replays, 100)
         need += 8.0 * study.n_rows * (settings.n_pairs + 2 * replays * n_threads)
+    need += 16.0 * settings.n_pairs * n_columns * (100 if study.n_rows >= TALL_ROWS else 1)
     remedy = "" if settings.base_learner == "ridge" else ", `base_learner` 'ridge'"
     require_memory(need, study.n_rows, len(study.table.names), remedy)
     return n_columns

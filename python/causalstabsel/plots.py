@@ -18,19 +18,25 @@ __all__ = ["effect_curve", "forest", "overlap", "q_values", "stability_paths"]
 
 _MAIN, _CONTRAST, _GREY = "#0072B2", "#D55E00", "#9A9A9A"
 _PALETTE = (_MAIN, _CONTRAST, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7B3294")
-_LABEL_LENGTH = 36
+_LABEL_WIDTH = 42
 
 
-def _label(text: str, length: int = _LABEL_LENGTH) -> str:
-    """A user's text, shortened in the middle and never read as mathematics."""
+def _label(text: str, width: int = _LABEL_WIDTH) -> str:
+    """A user's text on at most two lines, never read as mathematics."""
     text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
-    if len(text) > length:
-        text = f"{text[: length - 13]}\u2026{text[-12:]}"
+    if len(text) > 2 * width:
+        text = f"{text[: width + 10]}\u2026{text[10 - width :]}"
+    if len(text) > width:
+        middle = len(text) // 2
+        space = text.find(" ", middle - 4, middle + 6)
+        cut = middle if space < 0 else space
+        text = f"{text[:cut]}\n{text[cut:].lstrip()}"
     return text.replace("$", r"\$")
 
 
-def _height(n_rows: int) -> float:
-    return 1.2 + 0.24 * max(n_rows, 4)
+def _height(labels: list[str]) -> float:
+    wrapped = any("\n" in label for label in labels)
+    return 1.2 + (0.33 if wrapped else 0.24) * max(len(labels), 4)
 
 
 def _axes(ax: Any, height: float = 4.0) -> Any:
@@ -92,18 +98,20 @@ def q_values(found: Any, top: int = 25, ax: Any = None) -> Any:
     """The ``top`` strongest covariates by q-value."""
     result = selection_of(found)
     table = result.to_frame().head(check_count("top", top, 1))
-    ax, rows = _axes(ax, _height(len(table))), np.arange(len(table))
+    labels = [_label(name) for name in table["covariate"]]
+    ax, rows = _axes(ax, _height(labels)), np.arange(len(table))
     for chosen, colour, name in ((True, _MAIN, "Selected"), (False, _GREY, "Not selected")):
         if (mask := (table["selected"] == chosen).to_numpy()).any():
             ax.hlines(rows[mask], 0, table["q_value"][mask], color=colour, linewidth=1)
             ax.scatter(table["q_value"][mask], rows[mask], color=colour, label=name, zorder=3)
     if (target := result.settings["target_fdr"]) is not None:
         ax.axvline(target, color=_CONTRAST, linestyle="--", linewidth=1, label="Target FDR")
-    ax.set_yticks(rows, [_label(name) for name in table["covariate"]], fontsize="small")
+    ax.set_yticks(rows, labels, fontsize="small")
     total = len(result.covariates)
     part = f" (strongest {len(table)} of {total:,})" if len(table) < total else ""
     ax.set(xlim=(0, 1.02), ylim=(len(table) - 0.4, -0.6), xlabel=f"q-value{part}")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3}
+    ax.legend(frameon=False, fontsize="small", **above)
     return ax
 
 
@@ -121,7 +129,7 @@ def forest(analysis: Any, top: int = 8, ax: Any = None) -> Any:
             for row in part.itertuples()
         ]
     table = pd.DataFrame(lines, columns=["label", "estimate", "low", "high"])
-    ax = _axes(ax, _height(len(table)))
+    ax = _axes(ax, _height(list(table["label"])))
     ax.axvline(0, color=_GREY, linewidth=0.8)
     ax.axvline(ate.estimate, color=_CONTRAST, linestyle="--", linewidth=1)
     ax.hlines(table.index, table["low"], table["high"], color=_MAIN)
@@ -131,6 +139,8 @@ def forest(analysis: Any, top: int = 8, ax: Any = None) -> Any:
     for row in headings:
         ax.get_yticklabels()[row].set_fontweight("bold")
     ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"{_effect_label(analysis)} (95% CI)")
+    if by_covariate.ngroups > top:
+        ax.set_title(f"The first {top} of {by_covariate.ngroups} covariates", fontsize="small")
     return ax
 
 

@@ -4,9 +4,15 @@ palette <- c(
   main_colour, contrast_colour, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7B3294"
 )
 
-shorten <- function(text, most = 36) {
-  short <- paste0(substr(text, 1, most - 15), "...", substring(text, nchar(text) - 11))
-  ifelse(nchar(text) > most, short, text)
+# A user's text on at most two lines.
+shorten <- function(text, width = 42) {
+  ends <- paste0(substr(text, 1, width + 8), "...", substring(text, nchar(text) - width + 12))
+  text <- ifelse(nchar(text) > 2 * width, ends, text)
+  middle <- nchar(text) %/% 2
+  space <- regexpr(" ", substr(text, middle - 3, middle + 6), fixed = TRUE)
+  cut <- ifelse(space > 0, middle - 4 + space, middle)
+  wrapped <- paste0(trimws(substr(text, 1, cut)), "\n", substring(text, cut + 1))
+  ifelse(nchar(text) > width, wrapped, text)
 }
 
 effect_label <- function(x) {
@@ -49,7 +55,9 @@ plot_paths <- function(result) {
 }
 
 plot_q_values <- function(result, top) {
-  table <- utils::head(as.data.frame(result), top)
+  table <- as.data.frame(result)
+  wrapped <- grepl("\n", shorten(utils::head(table$covariate, 25)), fixed = TRUE)
+  table <- utils::head(table, top %||% if (any(wrapped)) 14 else 25)
   table$row <- -seq_len(nrow(table))
   table$status <- ifelse(table$selected, "Selected", "Not selected")
   total <- length(result$covariates)
@@ -83,6 +91,8 @@ plot_overlap <- function(result) {
 
 plot_forest <- function(x, top) {
   groups <- held_out_groups(x)
+  total <- length(unique(groups$covariate))
+  part <- if (total > top) sprintf("The first %d of %d covariates", top, total)
   names <- utils::head(unique(groups$covariate), top)
   groups <- groups[groups$covariate %in% names, ]
   rows <- data.frame(
@@ -92,8 +102,8 @@ plot_forest <- function(x, top) {
     low = c(x$ate$ci[1], groups$ci_low), high = c(x$ate$ci[2], groups$ci_high)
   )
   counts <- number(c(length(x$holdout_rows), groups$n))
-  labels <- sprintf("%s (%s)", c("All held-out rows", shorten(groups$group, 28)), counts)
-  strips <- stats::setNames(c("", shorten(names, 28)), levels(rows$panel))
+  labels <- sprintf("%s (%s)", c("All held-out rows", shorten(groups$group)), counts)
+  strips <- stats::setNames(c("", shorten(names)), levels(rows$panel))
   ggplot(rows, aes(.data$estimate, .data$row, xmin = .data$low, xmax = .data$high)) +
     geom_vline(xintercept = 0, colour = "grey60") +
     geom_vline(xintercept = x$ate$estimate, colour = contrast_colour, linetype = "dashed") +
@@ -103,7 +113,7 @@ plot_forest <- function(x, top) {
       scales = "free_y", space = "free_y", labeller = as_labeller(strips)
     ) +
     scale_y_discrete(NULL, labels = stats::setNames(labels, rows$row)) +
-    labs(x = paste(effect_label(x), "(95% CI)"))
+    labs(x = paste(effect_label(x), "(95% CI)"), subtitle = part)
 }
 
 plot_effect <- function(x, covariate) {
@@ -143,7 +153,8 @@ ggplot2::autoplot
 #'   each arm); for an analysis also `"forest"` (held-out effects by subgroup) and `"effect"` (the
 #'   effect against one modifier). Dashed lines mark the target, or the average effect.
 #' @param covariate For `"effect"`: by default the strongest modifier.
-#' @param top How many covariates to show: by default 25 for `"q_values"`, and 8 for `"forest"`.
+#' @param top How many covariates to show: by default 25 for `"q_values"` (14 if names are
+#'   long), and 8 for `"forest"`.
 #' @param ... Passed from `plot()` to `autoplot()`.
 #' @return A ggplot.
 #' @examples
@@ -164,13 +175,14 @@ autoplot.causalstabsel <- function(object, type = "paths", covariate = NULL, top
   result <- selection_of(object)
   plot <- switch(rlang::arg_match(type, c("paths", "q_values", "overlap", "forest", "effect")),
     paths = plot_paths(result),
-    q_values = plot_q_values(result, top %||% 25),
+    q_values = plot_q_values(result, top),
     overlap = plot_overlap(result),
     forest = plot_forest(object, top %||% 8),
     effect = plot_effect(object, covariate)
   )
   plot + theme_minimal() + theme(
     panel.grid.minor = element_blank(),
+    legend.key.height = unit(1.7, "lines"),
     strip.text.y = element_text(angle = 0, hjust = 0, face = "bold")
   )
 }

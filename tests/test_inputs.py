@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from causalstabsel import CausalStabSel, CausalStabSelWarning, InputError, _estimator
+from causalstabsel import CausalStabSel, CausalStabSelWarning, InputError
 from numpy.testing import assert_allclose, assert_array_equal
 
 ROWS = np.arange(600)
@@ -13,7 +13,7 @@ ROWS = np.arange(600)
 @pytest.fixture
 def no_fitting(monkeypatch):
     monkeypatch.setattr("causalstabsel._procedure.fit_nuisances", pytest.fail)
-    return _estimator.CausalStabSel
+    return CausalStabSel
 
 
 @pytest.mark.parametrize(
@@ -56,6 +56,8 @@ def column(**new):
         (lambda X, y, z: {"y": y * 0}, "`y` is constant"),
         (lambda X, y, z: {"y": z * 2.5}, "copy of `treatment`"),
         (lambda X, y, z: {"y": y.mask(ROWS == 3, np.inf)}, "`y` has infinite"),
+        (lambda X, y, z: {"y": y * 1e200}, "`y` has values of the size"),
+        (lambda X, y, z: {"X": pl.from_pandas(X).lazy()}, "Collect it first"),
         (lambda X, y, z: {"y": X["site"]}, "`y` has 6 labels"),
         (lambda X, y, z: {"treatment": None}, "`treatment` is required"),
         (lambda X, y, z: {"treatment": z * 0}, "only one arm"),

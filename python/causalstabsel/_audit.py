@@ -51,6 +51,14 @@ def refuse_identifiers(table: Table, notes: list[str]) -> None:
             )
 
 
+def refuse_extreme_scales(values: Array, labels: list[str]) -> None:
+    """Columns whose squares would overflow or vanish."""
+    peaks = np.abs(np.nan_to_num(values[spaced_rows(len(values), _GLANCE)])).max(axis=0)
+    if len(extreme := np.flatnonzero((peaks > 1e100) | ((peaks > 0) & (peaks < 1e-100)))):
+        j = extreme[0]
+        raise InputError(f"{labels[j]} has values of the size {peaks[j]:.0e}. Rescale it.")
+
+
 def _determines(column: Column, target: Array) -> bool:
     """Whether the column gives the target away: the same order, or a clean split of it."""
     seen = ~np.isnan(column.values)

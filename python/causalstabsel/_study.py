@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._audit import informative_columns, refuse_identifiers, refuse_leaks
+from ._audit import informative_columns, refuse_extreme_scales, refuse_identifiers, refuse_leaks
 from ._coding import Binary, code_event, code_outcome, code_treatment
 from ._messages import InputError, listing
 from ._settings import check_choice, check_number
@@ -318,6 +318,8 @@ def read_study(
     )
     if study.propensity is not None:
         _check_propensity(study.propensity, arms, study.treatment, notes)
+    refuse_extreme_scales(table.values, [f"Column '{name}'" for name in table.names])
+    refuse_extreme_scales(study.y[:, None], ["`y`"])
     refuse_identifiers(table, notes)
     study = _checked(study)
     targets = {"treatment": study.treatment, "y": study.y, "event": study.event}

@@ -94,7 +94,7 @@ def _as_pandas(data: Any) -> Any:
     library = type(data).__module__.partition(".")[0]
     if library == "polars":
         if hasattr(data, "collect"):
-            data = data.collect()
+            raise InputError("A polars LazyFrame holds no data yet. Collect it first.")
         if hasattr(data, "get_columns"):
             return pd.DataFrame({one.name: _from_polars(one) for one in data.get_columns()})
         return _from_polars(data)

@@ -16,6 +16,7 @@ from designs import DESIGNS
 from sklearn.linear_model import Ridge
 
 FIRST_SEED = 100_000
+FIRST_SEEDS = {"xgboost, B = 20": 200_000}  # its pilot rule was chosen on the usual seeds
 TARGETS = (0.05, 0.1, 0.2)
 WIDE = "n = 500, p = 10,000"
 MISFIT = "confounders with an unfittable prognostic function"
@@ -104,7 +105,8 @@ def main() -> None:
         f"{study} - {design} - {seed}": (study, design, seed)
         for study in arguments.study or STUDIES
         for design in STUDIES[study][2]
-        for seed in range(FIRST_SEED, FIRST_SEED + STUDIES[study][1])
+        for first in [FIRST_SEEDS.get(study, FIRST_SEED)]
+        for seed in range(first, first + STUDIES[study][1])
     }
     rows = run_trials(run_trial, tasks, arguments.directory, {}, arguments.jobs)
     print_tables(pd.DataFrame(rows))

@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+import xgboost
 from causalstabsel._design import Groups, build_design
+from causalstabsel._features import Features
 from causalstabsel._lasso import WideDesign, gram_paths
 from causalstabsel._likelihood import Cox, Logistic, maximise
 from causalstabsel._moments import centre_gram, gram_of, sums_by_label
 from causalstabsel._parallel import Workers
+from causalstabsel._regressors import BOOSTING, BinnedData, boost
 from causalstabsel._table import read_table
 from hypothesis import given
 from hypothesis import strategies as st
@@ -108,6 +111,17 @@ def test_awkward_columns_get_an_orthonormal_basis_of_the_right_size(values, widt
     table = read_table(np.array(values, float)[:, None], "X", [])
     basis = build_design(table, True, Workers()).matrix
     assert_allclose(basis.T @ basis / len(basis), np.eye(1 + width), atol=1e-6)
+
+
+def test_boosting_without_the_gil_matches_xgboosts_own_loop():
+    X, y = problem(0, 200, 5)
+    bins = Features(X, np.arange(5)).binned().matrix
+    data = BinnedData(bins).subset(np.arange(200))
+    ours = boost(data, y, BOOSTING, 10, seed=3)
+    fixed = {"max_bin": 32, "nthread": 1, "base_score": 0.0, "seed": 3}
+    theirs = xgboost.train(BOOSTING | fixed, data, 10)
+    assert ours.num_boosted_rounds() == 10
+    assert_array_equal(ours.inplace_predict(bins), theirs.inplace_predict(bins))
 
 
 def test_newton_matches_the_libraries():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._design import BRIEF_CELLS
 from ._effects import (
     CateEstimates,
     Effects,
@@ -96,7 +97,9 @@ def assemble(views: Views, plan: Plan, nuisances: Nuisances) -> Assembly:
         models = NullModels(views.selector_design, nuisances, plan.cell, gram, views.workers)
         if isinstance(selector, LassoSelector) and direct and not selector.adaptive:
             selector.use_noise_units(models.score_deviations())
-    brief = direct and isinstance(selector, LassoSelector) and selector.brief
+    ridge = isinstance(settings.learner, str) and is_one_of(settings.base_learner, LINEAR_LEARNERS)
+    quick = direct or (ridge and views.learner_design.matrix.size <= BRIEF_CELLS)
+    brief = quick and isinstance(selector, LassoSelector) and selector.brief
     procedure = Procedure(_effects(views, plan, nuisances), selector, plan.n_pairs, brief)
     if not settings.calibrated and not isinstance(settings.learner, str) and study.event is None:
         y = study.y

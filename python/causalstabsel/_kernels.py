@@ -198,3 +198,12 @@ def partial_out_first(gram: Array, out: Array) -> None:
         slope = gram[0, a + one] / gram[0, 0]
         for b in range(np.uintp(len(out))):
             out[a, b] = gram[a + one, b + one] - slope * gram[0, b + one]
+
+
+@_compiled
+def repeat_rounds(update: Any, booster: int, data: int, start: int, stop: int) -> int:
+    """Call XGBoost's C update for each round. Returns the first round not done."""
+    for round_ in range(start, stop):
+        if update(booster, round_, data) != 0:
+            return round_
+    return stop

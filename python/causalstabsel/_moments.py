@@ -123,6 +123,7 @@ class Moments:
                     first_rows[subsample] = gram[0]
 
         workers.map(fill, np.array_split(np.arange(self.plan.n_pairs), 4 * workers.n_threads))
+        self.by_block = None  # large, and no longer needed
         return centred, first_rows
 
     def _pair(self, pair: int) -> tuple[Array, Array]:
@@ -149,6 +150,9 @@ def cross_by_subsample(
         block_of_cell = np.zeros(len(by_cell), np.intp)
         block_of_cell[plan.cell] = plan.block
         blocks = rows_by_label(block_of_cell)
-        by_block = np.stack([outcomes.signs[:, cells] @ by_cell[cells] for cells in blocks])
-        cross = cross + np.tensordot(members, by_block, 1)
+        by_block = np.empty((len(blocks), len(outcomes.signs), matrix.shape[1]))
+        for out, cells in zip(by_block, blocks, strict=True):
+            np.matmul(outcomes.signs[:, cells], by_cell[cells], out=out)
+        replayed = np.tensordot(members, by_block, 1)
+        cross = np.add(replayed, cross, out=replayed)
     return cross[:-1], cross[-1]

@@ -68,8 +68,8 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
 
     seed = int(settings.generator("models").integers(2**31 - 1))
     propensity = Propensity(views, study.propensity).for_all_rows(fold, seed, workers)
-    clip = 0 if study.propensity is not None else settings.propensity_clip
-    clipped, contrast = np.clip(propensity, clip, 1 - clip), treatment - propensity
+    clip, contrast = settings.propensity_clip, treatment - propensity
+    clipped = np.clip(propensity, clip, 1 - clip) if study.propensity is None else propensity
 
     # Taking a rough constant effect out first keeps it out of the covariates' coefficients, so
     # that a large average effect and a wrong propensity do not look like modification.

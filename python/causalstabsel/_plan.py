@@ -120,6 +120,7 @@ def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
     summed = study.n_rows >= TALL_ROWS and share * min(n_blocks, smaller_arm) >= 12
     if summed and n_units > n_blocks:
         cell = deal(unit, study.treatment, min(n_units, n_blocks * _CELLS_PER_BLOCK), generator)
+        cell = cell.astype(np.int16)
         block = cell % n_blocks
     strata = _strata(block, study.treatment)
     size = max(1, int(share * len(strata) + 1e-9))
@@ -127,7 +128,7 @@ def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
     n_folds = min(settings.nuisance_folds or 5, len(strata))
     fold = deal(block, study.treatment, n_folds, settings.generator("folds"))
     seeds = generator.integers(2**31 - 1, size=len(members))
-    return Plan(block, cell, members, fold, seeds, bool(summed))
+    return Plan(block, cell, members, fold.astype(np.int8), seeds, bool(summed))
 
 
 def rows_by_label(labels: Array) -> list[Array]:

@@ -1,13 +1,16 @@
 """Base learners behind one small interface: fit on some rows, for many targets at once."""
 
 import copy
+import ctypes
 import threading
 from collections.abc import Callable
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 
 from ._features import N_BINS
+from ._kernels import repeat_rounds
 from ._types import Array
 
 Predictor = Callable[[Array], Array]
@@ -66,6 +69,19 @@ class BinnedData:
         return xgboost.QuantileDMatrix(self.bins[rows], ref=self._cuts, max_bin=N_BINS, nthread=1)
 
 
+@cache
+def _native_update() -> Any:
+    """The C function behind ``Booster.update``, or None if XGBoost no longer exposes it.
+
+    A round takes some 50 microseconds, so threads that take the GIL after each one queue for it.
+    """
+    import xgboost
+
+    library = getattr(xgboost.core, "_LIB", None)
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_int, ctypes.c_size_t)
+    return None if library is None else prototype(("XGBoosterUpdateOneIter", library))
+
+
 def boost(data: Any, label: Array, options: dict[str, Any], n_rounds: int, seed: int) -> Any:
     """Train on a label that is centred already, through the native API and on one thread."""
     import xgboost
@@ -73,7 +89,11 @@ def boost(data: Any, label: Array, options: dict[str, Any], n_rounds: int, seed:
     data.set_label(label)
     fixed = {"max_bin": N_BINS, "nthread": 1, "base_score": 0.0, "seed": int(seed)}
     booster = xgboost.Booster({**options, **fixed}, [data])
-    for round_ in range(n_rounds):
+    booster.update(data, 0)
+    done = 1
+    if (update := _native_update()) is not None:
+        done = repeat_rounds(update, booster.handle.value, data.handle.value, done, n_rounds)
+    for round_ in range(done, n_rounds):  # a round that failed above raises its error here
         booster.update(data, round_)
     return booster
 

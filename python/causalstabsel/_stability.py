@@ -23,7 +23,7 @@ class Procedure:
     effects: Effects
     selector: Selector
     n_pairs: int
-    brief: bool  # one outcome on one subsample takes only microseconds
+    brief: bool  # one outcome on one subsample takes about a millisecond or less
 
     def tasks(self, n_pairs: int) -> list[range]:
         step = 4 if self.brief else 2

@@ -127,8 +127,8 @@ def test_boosting_without_the_gil_matches_xgboosts_own_loop():
 def test_newton_matches_the_libraries():
     X, y = problem(0, 300, 4)
     rng = np.random.default_rng(1)
-    expected = LogisticRegression(C=2, fit_intercept=False, tol=1e-10).fit(X, y > 0).coef_[0]
-    assert_allclose(maximise(Logistic((y > 0) * 1.0), X, np.full(4, 0.5)), expected, atol=1e-5)
+    expected = LogisticRegression(fit_intercept=False, tol=1e-10).fit(X, y > 0).coef_[0]
+    assert_allclose(maximise(Logistic((y > 0) * 1.0), X, np.ones(4)), expected, atol=1e-5)
     step = np.unique(rng.exponential(np.exp(X[:, 0] / 2)).round(1), return_inverse=True)[1]
     event = (rng.random(300) < 0.7) * 1.0
     expected = sm.PHReg(step + 1, X, event, ties="breslow").fit().params

@@ -59,8 +59,14 @@ running_python <- function() {
   if (!is.null(config$forced) && !isTRUE(config$ephemeral)) config$python
 }
 
-python_succeeds <- function(python, ...) {
-  suppressWarnings(system2(python, shQuote(c(...)), stdout = FALSE, stderr = FALSE)) == 0
+# R puts the system's library folder on LD_LIBRARY_PATH. A Python from pyenv or conda then loads
+# the system's libpython in place of its own, and loses modules such as ssl.
+python_succeeds <- function(python, ..., quiet = TRUE) {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  kept <- grep("^(/usr)?/lib(64)?(/[^/]+-linux-gnu)?/?$", folders, value = TRUE, invert = TRUE)
+  withr::local_envvar(LD_LIBRARY_PATH = paste(kept, collapse = ":"))
+  output <- if (quiet) FALSE else ""
+  suppressWarnings(system2(python, shQuote(c(...)), stdout = output, stderr = output)) == 0
 }
 
 own_python <- function() {
@@ -89,7 +95,7 @@ refuse_namesake <- function(python) {
 }
 
 pip_install <- function(python, arguments) {
-  if (system2(python, shQuote(c("-m", "pip", "install", "--quiet", arguments))) != 0) {
+  if (!python_succeeds(python, "-m", "pip", "install", "--quiet", arguments, quiet = FALSE)) {
     setup_error("pip could not install the core for '", python, "'. Its message is above.")
   }
 }

@@ -51,15 +51,15 @@ class _RFunction:
 
 def _column(spec: dict[str, Any], attachments: list[Any]) -> Any:
     values, kind = np.frombuffer(attachments[spec["at"]]), spec["kind"]
+    gaps = np.isnan(values)
+    values[gaps] = np.nan  # R's NA is a signalling NaN, which makes NumPy warn
     if kind == "number":
         return values
     if kind == "logical":
-        return pd.arrays.BooleanArray(values == 1, np.isnan(values))
+        return pd.arrays.BooleanArray(values == 1, gaps)
     if kind == "seconds":
-        return pd.to_datetime(
-            np.where(np.isnan(values), np.nan, np.round(values * 1e3)), unit="ms"
-        ).array
-    codes = np.where(np.isnan(values), 0, values).astype(int) - 1
+        return pd.to_datetime(np.round(values * 1e3), unit="ms").array
+    codes = np.where(gaps, 0, values).astype(int) - 1
     if kind == "text":
         return np.array([*spec["levels"], None], dtype=object)[codes]
     return pd.Categorical.from_codes(codes, spec["levels"], ordered=kind == "ordered")

@@ -39,7 +39,7 @@ test_that("haven's labels and user-defined missing values are honoured", {
   data$stage <- haven::labelled(as.double(trial$stage), c(I = 1, II = 2, III = 3))
   data$arm <- haven::labelled(trial$arm + 1, c(Sugar = 1, Drug = 2))
   data$marker <- haven::labelled_spss(replace(trial$marker, 1:9, 99), c(lost = 99), na_values = 99)
-  fit <- quick(outcome ~ . - id, data, "arm", treated = 2)
+  expect_silent(fit <- quick(outcome ~ . - id, data, "arm", treated = 2))
   plain <- transform(trial, marker = replace(marker, 1:9, NA))
   expect_identical(fit$efp, quick(outcome ~ . - id, plain, "arm")$efp)
   expect_identical(fit$study$treated, "Drug")
@@ -59,8 +59,8 @@ test_that("any column name stays text", {
 test_that("Surv() gives the time and the event", {
   skip_if_not_installed("survival")
   data <- transform(trial, time = exp(outcome / 3), status = 1 + (id %% 4 > 0), outcome = NULL)
-  fit <- quick(Surv(time, status) ~ . - id, data, "arm", horizon = 1.2)
-  plain <- quick(covariates, data$time, data$arm, event = data$status - 1, horizon = 1.2)
+  fit <- quick(Surv(time, status) ~ . - id, data, "arm", horizon = 1)
+  plain <- quick(covariates, data$time, data$arm, event = data$status - 1, horizon = 1)
   expect_identical(fit, plain)
 })
 

@@ -153,3 +153,21 @@ def test_xgboost_and_the_study_runner_on_a_cluster(fit, data, client, tmp_path):
         trials = compare.run_study(tmp_path / "remote", *study)
     assert remote == fit(data.X, data.y, data.treatment, settings)
     pd.testing.assert_frame_equal(trials, compare.run_study(tmp_path / "local", *study, n_jobs=1))
+
+
+def test_a_fit_from_r_runs_on_a_cluster(client, rscript):
+    script = """
+library(causalstabsel); d <- simulate_trial(n = 200, p = 5, seed = 1)
+run <- function() causalstabsel(d$x, d$y, d$treatment, selector = 'xgboost', n_pairs = 2, seed = 1)
+client <- reticulate::import('dask.distributed')$Client(commandArgs(TRUE))
+with(reticulate::import('joblib')$parallel_config(backend = 'dask'), remote <- run())
+invisible(client$close()); cat(identical(remote, run()))
+"""
+
+    def n_done():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    client.wait_for_workers(2)
+    before = n_done()
+    assert rscript("-e", script.strip().replace("\n", "; "), client.scheduler.address) == "TRUE"
+    assert n_done() > before

@@ -16,10 +16,9 @@ from ._views import Views
 
 @dataclass(frozen=True)
 class Nuisances:
-    """``y`` and ``residual`` are standardised: the outcome is ``centre + scale * y``."""
+    """``y`` and ``residual`` are standardised: ``scale`` turns them back to the outcome's units."""
 
     y: Array
-    centre: float
     scale: float
     propensity: Array
     clipped: Array  # the propensity to divide by
@@ -86,7 +85,6 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
     scores = scale * (constant + aipw_scores(left, treatment, clipped, mu0, mu1))
     return Nuisances(
         y=y,
-        centre=centre,
         scale=scale,
         propensity=propensity,
         clipped=clipped,

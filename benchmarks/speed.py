@@ -100,8 +100,12 @@ def tall(bench: Bench) -> None:
     for name, other in (("one Gram product of its design", gram), ("a tenth of the rows", tenth)):
         ratio = f"{whole['warm'] / other['warm']:.1f}x the time"
         row(f"n = 1,000,000, p = 50, against {name}", whole["warm"], other["warm"], ratio)
-    peak, ratio = f"{whole['peak'] / 1e9:.2f} GB", f"{whole['peak'] / 4e8:.2f}x"
-    print(f"| Its process's peak memory, against the input | {peak} | 0.40 GB | {ratio} |")
+    bench.data("nonlinear")
+    libraries = bench.run("ours", repeats=1)["peak"]
+    peaks = {"": whole["peak"], ", less a small fit's": whole["peak"] - libraries}
+    for name, peak in peaks.items():
+        cells = f"{peak / 1e9:.2f} GB | 0.40 GB | {peak / 4e8:.1f}x"
+        print(f"| Its process's peak memory{name}, against the input | {cells} |")
 
 
 def wide(bench: Bench) -> None:

@@ -4,11 +4,11 @@ Arguments: a JSON request. Prints a JSON reply with the times of every repeat, f
 """
 
 import json
-import resource
 import sys
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,12 @@ def prepare(request: dict[str, Any], X: Any, y: Any, treatment: Any) -> Callable
     return lambda: model.fit(X, y, treatment, propensity=request["propensity"])
 
 
+def peak_memory() -> int:
+    """Bytes. Unlike ``getrusage``, this does not inherit the parent process's peak."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024
+
+
 def main() -> None:
     request = json.loads(sys.argv[1])
     warnings.simplefilter("ignore")
@@ -40,7 +46,7 @@ def main() -> None:
         start = time.perf_counter()
         call()
         reply["times"].append(time.perf_counter() - start)
-    reply["peak"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    reply["peak"] = peak_memory()
     print(json.dumps(reply))
 
 

@@ -20,7 +20,8 @@ effect against one modifier). Dashed lines mark the target, or the average effec
 
 \item{covariate}{For \code{"effect"}: by default the strongest modifier.}
 
-\item{top}{How many covariates to show: by default 25 for \code{"q_values"}, and 8 for \code{"forest"}.}
+\item{top}{How many covariates to show: by default 25 for \code{"q_values"} (14 if names are
+long), and 8 for \code{"forest"}.}
 }
 \value{
 A ggplot.

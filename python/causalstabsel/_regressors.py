@@ -88,7 +88,7 @@ def boost(data: Any, label: Array, options: dict[str, Any], n_rounds: int, seed:
 
     data.set_label(label)
     fixed = {"max_bin": N_BINS, "nthread": 1, "base_score": 0.0, "seed": int(seed)}
-    booster = xgboost.Booster({**options, **fixed}, [data])
+    booster: Any = xgboost.Booster({**options, **fixed}, [data])
     booster.update(data, 0)
     done = 1
     if (update := _native_update()) is not None:

@@ -64,13 +64,15 @@ def calibrate(
     null = replay(models.constant_effect(), 2 * settings.n_replays - 1, n_pairs, "Pilot replays")
     strength = (np.vstack([first, null])[:, :n_candidates] ** 2).sum(axis=1)
     likely = (calibrated_efp(first, null, np.ones(len(first), bool)) <= PILOT_EFP) & (first > 0)
-    flexible = not is_one_of(settings.selector, LASSO_SELECTORS)
-    if flexible:
-        # Trees are drawn to a covariate that drives the variance, so it must beat its own replays.
-        likely &= (null >= first * _TIE).mean(axis=0) <= PILOT_EFP / len(first)
     ranked = np.argsort(-first, kind="stable")
+    pilot, factors = ranked[likely[ranked]], ranked[:0]
+    if not is_one_of(settings.selector, LASSO_SELECTORS):
+        # Trees are drawn to a covariate that drives the variance, so it must beat its own replays.
+        # An unfitted product drives the variance too, but has a robust test of its own.
+        beats_itself = (null >= first * _TIE).mean(axis=0) <= PILOT_EFP / len(first)
+        pilot, factors = pilot[beats_itself[pilot]], pilot
 
-    model = models.fit(ranked[likely[ranked]], n_candidates, products=flexible)
+    model = models.fit(pilot, factors, n_candidates)
     null = replay(model, settings.n_replays, procedure.n_pairs, "Replays")[:, :n_candidates]
     scores = stability_scores(observed.probabilities[:, :n_candidates], grid, delta)
     outside = ~np.isin(np.arange(n_candidates), model.modifiers)

@@ -68,8 +68,8 @@ class NullModels:
     def constant_effect(self) -> NullFit:
         return self._refit([])
 
-    def fit(self, pilot: Array, n_candidates: int, products: bool) -> NullFit:
-        """Refit on a pilot set (strongest first), corrected by robust tests.
+    def fit(self, pilot: Array, factors: Array, n_candidates: int) -> NullFit:
+        """Refit on a pilot set (strongest first) and products of ``factors``, by robust tests.
 
         A covariate that the pilot took up only through its neighbours or its noise must stay out
         of the model, so that the replays count it as the false positive it is.
@@ -80,8 +80,7 @@ class NullModels:
         chosen = self._completed([g for g, fits in zip(ranked, fitting, strict=True) if fits])
         # Some candidates must stay outside, to be counted.
         chosen = self._pruned(chosen, n_candidates, n_candidates - max(1, n_candidates // 4))
-        fit = self._refit(chosen)
-        return self._with_products(fit, pilot, n_candidates) if products else fit
+        return self._with_products(self._refit(chosen), factors, n_candidates)
 
     def _completed(self, chosen: list[int], false_additions: float = FALSE_ADDITIONS) -> list[int]:
         level = min(KEEP_LEVEL, false_additions / self.groups.n_covariates)

@@ -23,6 +23,7 @@ lint: .venv/dev.done r-package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	Rscript tools/lint.R
 
 test-python: .venv/dev.done r-package

@@ -108,7 +108,7 @@ def main() -> None:
         for first in [FIRST_SEEDS.get(study, FIRST_SEED)]
         for seed in range(first, first + STUDIES[study][1])
     }
-    rows = run_trials(run_trial, tasks, arguments.directory, {}, arguments.jobs)
+    rows = run_trials(run_trial, tasks, arguments.directory, arguments.jobs)
     print_tables(pd.DataFrame(rows))
 
 

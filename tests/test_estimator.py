@@ -2,6 +2,7 @@
 
 import copy
 import doctest
+import inspect
 import pickle
 import signal
 import subprocess
@@ -13,6 +14,7 @@ import pandas as pd
 import pytest
 import sklearn
 from causalstabsel import CausalStabSel, CausalStabSelWarning, InputError, _estimator, simulate
+from causalstabsel._inputs.study import StudyArguments
 from causalstabsel.datasets import load_birthweight
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -224,3 +226,8 @@ def test_simulator_follows_the_papers_recipe(setting):
     assert signal.var() / (d.y - signal).var() == pytest.approx(2, rel=0.04)
     terms = own if setting == "linear" else np.exp(-(own**2) / 8).sum(axis=1, keepdims=True)
     assert LinearRegression().fit(terms, d.cate).score(terms, d.cate) == pytest.approx(1)
+
+
+def test_fit_takes_every_study_argument_with_its_default():
+    parameters = list(inspect.signature(CausalStabSel.fit).parameters.values())[4:]
+    assert {one.name: one.default for one in parameters} == vars(StudyArguments())

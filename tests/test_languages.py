@@ -9,8 +9,9 @@ import causalstabsel as css
 import numpy as np
 import pandas as pd
 import pytest
-from causalstabsel._analysis import TABLE_COLUMNS, selection_of
-from causalstabsel._summary import facts, verdict
+from causalstabsel._estimation.tables import TABLE_COLUMNS
+from causalstabsel._output.summary import facts, verdict
+from causalstabsel._results.analysis import selection_of
 from numpy.testing import assert_allclose
 
 SHARED = Path(__file__).parent / "shared"
@@ -141,7 +142,7 @@ def test_the_remaining_functions_agree(both):
             frame[["number", "skewed"]], frame["y"], frame["z"], random_state=3
         ),
         "correlations": css.correlated_pairs(frame[["number", "skewed", "factor"]])["correlation"],
-        "births": css.datasets.load_birthweight().frame.sum(),
+        "births": css.datasets.load_birthweight().frame,
     }
     for name, values in python.items():
         assert_allclose(r[name], values, atol=1e-12, err_msg=name)

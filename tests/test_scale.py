@@ -13,7 +13,9 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from causalstabsel import InputError, _assembly, _parallel, _stability, compare, simulate
+from causalstabsel import InputError, compare, simulate
+from causalstabsel._numerics import parallel
+from causalstabsel._selection import assembly, stability
 from numpy.testing import assert_allclose
 
 
@@ -21,9 +23,9 @@ def test_block_sums_give_what_the_rows_give(fit, monkeypatch):
     d = simulate(n=12_000, p=8, n_modifiers=2, n_confounders=1, snr=0.3, random_state=0)
     summed = fit(d.X, d.y, d.treatment)
     monkeypatch.setattr(
-        _assembly,
+        assembly,
         "SummedResidualOutcomes",
-        lambda matrix, contrast, plan: _assembly.ResidualOutcomes(plan),
+        lambda matrix, contrast, plan: assembly.ResidualOutcomes(plan),
     )
     assert_allclose(fit(d.X, d.y, d.treatment).efp, summed.efp)
     assert set(summed.selected) >= set(d.modifier_names)
@@ -31,7 +33,7 @@ def test_block_sums_give_what_the_rows_give(fit, monkeypatch):
 
 def test_single_precision_design_changes_little(fit, data, monkeypatch):
     double = fit(data.X, data.y, data.treatment)
-    monkeypatch.setattr("causalstabsel._design.SINGLE_PRECISION_CELLS", 0)
+    monkeypatch.setattr("causalstabsel._models.basis.SINGLE_PRECISION_CELLS", 0)
     single = fit(data.X, data.y, data.treatment)
     assert single.selected == double.selected
     assert single.ate.estimate == pytest.approx(double.ate.estimate, abs=1e-4)
@@ -88,7 +90,7 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(
         Path(causalstabsel.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    blocked = package / "__pycache__"
+    blocked = package / "_numerics" / "__pycache__"
     blocked.touch()  # a file where the folder would go stops even root
     env = os.environ | {
         "PYTHONPATH": str(tmp_path),
@@ -142,8 +144,8 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(
         assert fit(data.X, data.y, data.treatment, settings) == local
     assert not (tmp_path / "armed").exists()
     assert len(list(tmp_path.glob("*.worked"))) >= 2
-    shipped = [first.content for function, first in sent if function is _parallel._unchanged]
-    assert sum(isinstance(one, _stability.Procedure) for one in shipped) == 1
+    shipped = [first.content for function, first in sent if function is parallel._unchanged]
+    assert sum(isinstance(one, stability.Procedure) for one in shipped) == 1
 
 
 def test_xgboost_and_the_study_runner_on_a_cluster(fit, data, client, tmp_path):

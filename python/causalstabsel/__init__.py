@@ -7,13 +7,12 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import compare, datasets, plots
-    from ._analysis import Analysis
+    from ._analysis import Analysis, load
+    from ._estimation.inference import Estimate
     from ._estimator import CausalStabSel
-    from ._inference import Estimate
     from ._messages import CausalStabSelWarning, InputError
     from ._result import Result
     from ._simulation import Simulation, simulate
-    from ._storage import load
     from ._workflow import aipw_regressions, aipw_scores, analyze, correlated_pairs, sensitivity
 
 __all__ = [
@@ -39,13 +38,12 @@ __all__ = [
 
 # Names load on first use, so that importing the package pulls in no heavy library.
 _HOMES = {
-    "_analysis": ("Analysis",),
+    "_analysis": ("Analysis", "load"),
     "_estimator": ("CausalStabSel",),
-    "_inference": ("Estimate",),
+    "_estimation.inference": ("Estimate",),
     "_messages": ("CausalStabSelWarning", "InputError"),
     "_result": ("Result",),
     "_simulation": ("Simulation", "simulate"),
-    "_storage": ("load",),
     "_workflow": ("aipw_regressions", "aipw_scores", "analyze", "correlated_pairs", "sensitivity"),
 }
 

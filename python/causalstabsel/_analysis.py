@@ -1,35 +1,18 @@
-"""A selection on one part of a study, with effects estimated on the rest. Plain data."""
+"""The public result of ``analyze``, and the opening of saved files. Pickles name this module."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-import pandas as pd
-
-from ._inference import Estimate
-from ._result import Presentable, Result
-from ._types import Array
-
-_INFERENCE = ("estimate", "std_error", "ci_low", "ci_high", "p_value")
-_REGRESSION = ("covariate", "term", "n", *_INFERENCE, "joint_p_value")
-TABLE_COLUMNS = {
-    "projections": _REGRESSION,
-    "subgroups": ("covariate", "group", "n", *_INFERENCE, "joint_p_value"),
-    "curves": ("covariate", "value", "estimate", "ci_low", "ci_high"),
-    "univariate": _REGRESSION,
-    "multivariate": _REGRESSION,
-    "correlations": ("first", "second", "correlation"),
-}
-TEXT_COLUMNS = ("covariate", "term", "group", "first", "second")
-
-
-def typed_table(name: str, data: object) -> pd.DataFrame:
-    """One of the tables, from rows or columns, with the same types even when it is empty."""
-    columns = TABLE_COLUMNS[name]
-    kinds = {c: object if c in TEXT_COLUMNS else "int64" if c == "n" else float for c in columns}
-    return pd.DataFrame(data, columns=list(columns)).astype(kinds)
+from ._presentable import Presentable
+from ._result import Result
+from ._results.analysis import AnalysisData
+from ._results.files import PathLike
+from ._results.storage import from_json
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Analysis(Presentable):
+class Analysis(Presentable, AnalysisData):
     """What ``analyze`` returns. Intervals are 95%, and not adjusted for multiplicity.
 
     Attributes
@@ -54,24 +37,12 @@ class Analysis(Presentable):
     """
 
     result: Result
-    ate: Estimate
-    projections: pd.DataFrame
-    subgroups: pd.DataFrame
-    curves: pd.DataFrame
-    univariate: pd.DataFrame
-    multivariate: pd.DataFrame
-    correlations: pd.DataFrame
-    holdout_rows: Array
-    warnings: list[str]
-
-    @property
-    def selected(self) -> list[str]:
-        return self.result.selected
 
 
-def selection_of(found: object) -> Result:
-    """The selection inside a fitted model, an analysis or a result."""
-    for candidate in (found, getattr(found, "result", None), getattr(found, "result_", None)):
-        if isinstance(candidate, Result):
-            return candidate
-    raise TypeError(f"Give a fitted model, a Result or an Analysis; got {type(found).__name__}.")
+def load(path: PathLike) -> Result | Analysis:
+    """Open a result or an analysis saved from Python or from R."""
+    found = from_json(Path(path).expanduser().read_bytes(), f"'{path}'")
+    if isinstance(found, AnalysisData):
+        parts: dict[str, Any] = vars(found) | {"result": Result(**vars(found.result))}
+        return Analysis(**parts)
+    return Result(**vars(found))

@@ -8,10 +8,10 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._inputs.settings import check_settings
+from ._inputs.study import STUDY_ARGUMENTS, read_study
 from ._messages import warn_all
 from ._procedure import select_modifiers
-from ._settings import check_settings
-from ._study import STUDY_ARGUMENTS, read_study
 from ._types import Array
 
 
@@ -168,23 +168,11 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         event_level : optional
             The value of ``event``, or of a two-valued ``y``, that counts as the event.
         """
-        settings = check_settings(self.get_params(deep=False))
-        study = read_study(
-            X,
-            y,
-            treatment,
-            missing=settings.missing,
-            treated=treated,
-            control=control,
-            propensity=propensity,
-            adjust_for=adjust_for,
-            clusters=clusters,
-            event=event,
-            horizon=horizon,
-            estimand=estimand,
-            event_level=event_level,
-        )
-        self.result_ = result = select_modifiers(study, settings)
+        passed = locals()
+        options = self.get_params(deep=False) | {name: passed[name] for name in STUDY_ARGUMENTS}
+        settings = check_settings(options)
+        study = read_study(X, y, treatment, **options)
+        self.result_ = result = select_modifiers(study, settings).result
         self.selected_, self.efp_, self.q_values_ = result.selected, result.efp, result.q_values
         self.n_features_in_ = len(result.covariates)
         self.__dict__.pop("feature_names_in_", None)

@@ -16,11 +16,11 @@ import pandas as pd
 from . import _workflow
 from ._analysis import Analysis
 from ._messages import CausalStabSelWarning, InputError, warn_all
+from ._output.report import render_report
 from ._procedure import select_modifiers
-from ._report import render_report
 from ._result import Result
+from ._results.storage import from_json, to_json, to_plain
 from ._simulation import simulate
-from ._storage import from_json, to_json, to_plain
 from ._types import Array
 
 
@@ -92,7 +92,7 @@ def _encode(value: Any, attachments: list[Any]) -> Any:
 
 
 def _fit(X: Any, y: Any, treatment: Any, **options: Any) -> Result:
-    result = select_modifiers(*_workflow.read_call(X, y, treatment, options))
+    result = select_modifiers(*_workflow.read_call(X, y, treatment, options)).result
     warn_all(result.warnings)
     return result
 
@@ -106,6 +106,12 @@ def _compare(name: str) -> Callable[..., Any]:
     return run
 
 
+def _knockoff_calls() -> str:
+    from .compare._r_session import calls_source
+
+    return calls_source()
+
+
 _ACTIONS: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "analyze": _workflow.analyze,
@@ -115,12 +121,14 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "correlated_pairs": _workflow.correlated_pairs,
     "simulate": lambda **arguments: vars(simulate(**arguments)),
     "report": lambda saved, title: render_report(from_json(saved, "The result"), title),
+    "knockoff_calls": _knockoff_calls,
     **{name: _compare(name) for name in ("run_methods", "run_study", "summarize_study")},
 }
 
 
 def _run(request: dict[str, Any], attachments: list[Any]) -> Any:
-    arguments = {name: _decode(value, attachments) for name, value in request["arguments"].items()}
+    given = dict(request["arguments"])  # R writes no arguments as an empty array
+    arguments = {name: _decode(value, attachments) for name, value in given.items()}
     session: Any = nullcontext()
     if "knockoff_session" in arguments:
         from .compare._r_session import hosted_by

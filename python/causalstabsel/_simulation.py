@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ._settings import check_choice, check_count, check_number, resolve_seed
+from ._inputs.checks import check_choice, check_count, check_number, resolve_seed
 from ._types import Array
 
 

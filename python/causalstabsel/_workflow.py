@@ -8,25 +8,22 @@ import numpy as np
 import pandas as pd
 
 from ._analysis import Analysis
-from ._effect_tables import (
-    Scores,
-    correlation_table,
+from ._estimation.correlations import correlation_table
+from ._estimation.effect_tables import (
     curve_table,
     multivariate_table,
     subgroup_table,
     univariate_table,
 )
+from ._estimation.inference import average_effect
 from ._estimator import CausalStabSel
-from ._inference import average_effect
+from ._inputs.checks import as_list, check_count, check_number
+from ._inputs.settings import Settings, check_settings
+from ._inputs.study import STUDY_ARGUMENTS, Study, check_cells, read_study
+from ._inputs.table import read_table
 from ._messages import InputError, listing, warn_all
-from ._nuisance import fit_nuisances
-from ._parallel import Workers
-from ._plan import deal, split_rows, units_of
-from ._procedure import require_room, select_modifiers
-from ._settings import Settings, check_count, check_number, check_settings
-from ._study import STUDY_ARGUMENTS, Study, check_cells, read_study
-from ._table import read_table
-from ._views import Views
+from ._numerics.sampling import split_rows
+from ._procedure import scores_of, select_modifiers
 
 
 def read_settings(options: dict[str, Any]) -> Settings:
@@ -39,23 +36,12 @@ def read_settings(options: dict[str, Any]) -> Settings:
 
 def read_call(X: Any, y: Any, treatment: Any, options: dict[str, Any]) -> tuple[Study, Settings]:
     settings = read_settings(options)
-    arguments = {name: options[name] for name in STUDY_ARGUMENTS if name in options}
-    return read_study(X, y, treatment, missing=settings.missing, **arguments), settings
-
-
-def scores_of(study: Study, settings: Settings, notes: list[str]) -> Scores:
-    with Workers(settings.n_jobs, settings.progress) as workers:
-        require_room(study, settings, workers.n_threads)
-        unit = units_of(study)
-        n_folds = min(settings.nuisance_folds or 5, unit.max() + 1)
-        fold = deal(unit, study.treatment, n_folds, settings.generator("folds"))
-        nuisances = fit_nuisances(Views(study, settings, workers), fold, notes)
-    return Scores(nuisances.scores, study.treatment, study.clusters)
+    return read_study(X, y, treatment, **options), settings
 
 
 def _split(study: Study, settings: Settings, holdout: Any) -> tuple[Study, Study, Any]:
     share = check_number("holdout", holdout, 0, 1)
-    held = split_rows(study, share, settings.generator("split"))
+    held = split_rows(study.units, study.treatment, share, settings.generator("split"))
     try:
         return study.take(np.flatnonzero(~held)), study.take(np.flatnonzero(held)), held
     except InputError as error:
@@ -92,18 +78,15 @@ def analyze(
     """
     n_groups = check_count("n_groups", n_groups, 2, 20)
     study, settings = read_call(X, y, treatment, options)
-    extra = (
-        [covariates]
-        if isinstance(covariates, str)
-        else [*([] if covariates is None else covariates)]
-    )
+    extra = as_list(covariates)
     if unknown := [name for name in extra if name not in study.names]:
         raise InputError(f"`covariates` names {listing(unknown)}, not a varying column of `X`.")
     discovery, rest, held = _split(study, settings, holdout)
-    result = select_modifiers(discovery, settings)
+    fit = select_modifiers(discovery, settings)
+    result, early = fit.result, fit.scores
 
     notes = list(result.warnings)
-    early, held_notes = scores_of(discovery, settings, []), list[str]()
+    held_notes: list[str] = []
     scores, table = scores_of(rest, settings, held_notes), study.table.take_rows(held)
     notes += [f"In the held-out rows: {note}" for note in held_notes]
     shown = [study.names.index(name) for name in dict.fromkeys([*result.selected, *extra])]
@@ -142,7 +125,7 @@ def sensitivity(
     if "selector" in options:
         raise InputError("Name the selectors to try in `selectors`, not `selector`.")
     study, settings = read_call(X, y, treatment, options)
-    names = [selectors] if isinstance(selectors, str) else list(selectors)
+    names = as_list(selectors)
     variants = [
         replace(read_settings(options | {"selector": s}), seed=settings.seed) for s in names
     ]
@@ -152,7 +135,7 @@ def sensitivity(
     frames, notes = [], []
     for share, discovery in parts.items():
         for variant in variants:
-            result = select_modifiers(discovery, variant)
+            result = select_modifiers(discovery, variant).result
             frames.append(
                 result.to_frame().assign(holdout=share, selector=result.settings["selector"])
             )

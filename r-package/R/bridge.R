@@ -86,7 +86,7 @@ raise_conditions <- function(reply, failure) {
 
 # Run one action of the core. NULL arguments are left to the core's defaults.
 call_core <- function(action, arguments) {
-  if (!rlang::is_named(arguments)) {
+  if (length(arguments) && !rlang::is_named(arguments)) {
     input_error("Give every further argument by name.")
   }
   box <- new.env()

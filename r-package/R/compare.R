@@ -1,5 +1,5 @@
 knockoff_calls <- function() {
-  source(core_path("python", "causalstabsel", "compare", "knockoff_calls.R"), local = TRUE)$value
+  eval(str2expression(call_core("knockoff_calls", list())), baseenv())
 }
 
 # The core hands knockoff's work back to this R, rather than embedding another.

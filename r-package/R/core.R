@@ -3,26 +3,16 @@ state <- new.env(parent = emptyenv())
 environment_name <- "r-causalstabsel"
 
 .onLoad <- function(libname, pkgname) {
-  if (has_py_require()) {
+  source <- core_source()
+  if (has_py_require() && !is.null(source)) {
     # This only declares a need. reticulate meets it on first use, unless the user has a Python.
     py_require <- getExportedValue("reticulate", "py_require")
-    py_require(core_requirement())
+    py_require(core_requirement(source))
   }
 }
 
 has_py_require <- function() {
   "py_require" %in% getNamespaceExports("reticulate")
-}
-
-core_path <- function(...) {
-  system.file("core", ..., package = "causalstabsel", mustWork = TRUE)
-}
-
-# The bundled copy, by its path. The name `causalstabsel` on PyPI is another project.
-core_requirement <- function(extras = character()) {
-  path <- sub("^/?", "/", normalizePath(core_path(), winslash = "/"))
-  extras <- if (length(extras)) paste0("[", paste(extras, collapse = ","), "]") else ""
-  paste0("causal-stability-selection", extras, " @ file://", utils::URLencode(path))
 }
 
 setup_error <- function(...) {

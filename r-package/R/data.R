@@ -15,8 +15,12 @@
 #' head(load_birthweight())
 #' @export
 load_birthweight <- function() {
-  utils::read.csv(core_path("python", "causalstabsel", "datasets", "birthweight.csv"))
+  causalstabsel::birthweight
 }
+
+#' @rdname load_birthweight
+#' @format `birthweight` is the same data frame.
+"birthweight"
 
 #' Simulate a study from the paper's design
 #'

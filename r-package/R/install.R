@@ -4,6 +4,9 @@
 #' called `causalstabsel` is another project; it is never installed, and an environment that holds
 #' it is refused.
 #'
+#' Some installers lose the bundled core (renv, pak, and git on Windows). It then comes from the
+#' repository and commit that the installer recorded, which needs git, or from `source`.
+#'
 #' If you have chosen a Python (with `RETICULATE_PYTHON`, `RETICULATE_PYTHON_ENV`, an activated
 #' virtual environment or [reticulate::use_python()]), the core goes there. Otherwise reticulate
 #' 1.41 and later provide an environment through `py_require()`, and with an older reticulate the
@@ -11,26 +14,29 @@
 #'
 #' @param python The interpreter of an environment to install into.
 #' @param extras `"compare"` adds EconML, for the causal forest in [compare_methods()].
+#' @param source Where to get the core instead: the project's git URL (which may end in
+#'   `@commit`), the top folder of a clone, or a wheel.
 #' @return The path of the Python that has the core, invisibly.
 #' @examples
 #' \dontrun{
 #' install_core()
 #' }
 #' @export
-install_core <- function(python = NULL, extras = character()) {
+install_core <- function(python = NULL, extras = character(), source = NULL) {
   if (!all(extras %in% "compare")) {
     input_error("`extras` can only be \"compare\".")
   }
-  python <- python %||% chosen_python()
-  managed <- has_py_require() && !reticulate::virtualenv_exists(environment_name)
-  if (is.null(python) && managed && !length(extras) && core_available()) {
+  usual <- is.null(source) && !length(extras)
+  source <- resolve_source(source)
+  python <- python %||% chosen_python() %||% requested_python()
+  if (is.null(python) && usual && is_managed() && core_available()) {
     return(invisible(reticulate::py_config()$python))
   }
-  python <- python %||% running_python() %||% own_python()
+  python <- check_python(python %||% own_python())
   refuse_namesake(python)
   # The second call replaces a core of the same version number, and leaves its dependencies alone.
-  pip_install(python, core_requirement(extras))
-  pip_install(python, c("--force-reinstall", "--no-deps", core_requirement()))
+  pip_install(python, core_requirement(source, extras))
+  pip_install(python, c("--force-reinstall", "--no-deps", core_requirement(source)))
   restart <- if (reticulate::py_available()) " Restart R to use it."
   message("The core is installed for '", python, "'.", restart)
   invisible(python)
@@ -49,14 +55,37 @@ chosen_python <- function() {
   NULL
 }
 
+is_managed <- function() {
+  has_py_require() && !reticulate::virtualenv_exists(environment_name)
+}
+
 # A Python that the user asked reticulate for. One that it merely came across is left alone.
-running_python <- function() {
+requested_python <- function() {
   config <- if (reticulate::py_available()) {
     reticulate::py_config()
-  } else if (!has_py_require()) {
+  } else if (Sys.getenv("RETICULATE_PYTHON") != "managed") {
+    # Without this, reticulate 1.41 and later build an environment of their own just to answer.
+    withr::local_envvar(RETICULATE_USE_MANAGED_VENV = "no")
     tryCatch(reticulate::py_discover_config(), error = function(error) NULL)
   }
-  if (!is.null(config$forced) && !isTRUE(config$ephemeral)) config$python
+  came_across <- is.null(config$forced) || config$forced %in% c("PATH", "Windows Registry")
+  if (!came_across && !isTRUE(config$ephemeral)) config$python
+}
+
+check_python <- function(python) {
+  if (rlang::is_string(python)) {
+    path <- path.expand(python)
+    inside <- file.path(path, c("bin/python", "Scripts/python.exe", "python.exe"))
+    for (candidate in c(path, inside, unname(Sys.which(path)))) {
+      if (utils::file_test("-f", candidate)) {
+        return(candidate)
+      }
+    }
+  }
+  setup_error(
+    "There is no Python at '", toString(python), "'. Give `python` the path of an interpreter, or ",
+    "of a virtual environment."
+  )
 }
 
 # R puts the system's library folder on LD_LIBRARY_PATH. A Python from pyenv or conda then loads

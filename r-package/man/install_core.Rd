@@ -4,12 +4,15 @@
 \alias{install_core}
 \title{Set up the Python core}
 \usage{
-install_core(python = NULL, extras = character())
+install_core(python = NULL, extras = character(), source = NULL)
 }
 \arguments{
 \item{python}{The interpreter of an environment to install into.}
 
 \item{extras}{\code{"compare"} adds EconML, for the causal forest in \code{\link[=compare_methods]{compare_methods()}}.}
+
+\item{source}{Where to get the core instead: the project's git URL (which may end in
+\verb{@commit}), the top folder of a clone, or a wheel.}
 }
 \value{
 The path of the Python that has the core, invisibly.
@@ -20,6 +23,9 @@ called \code{causalstabsel} is another project; it is never installed, and an en
 it is refused.
 }
 \details{
+Some installers lose the bundled core (renv, pak, and git on Windows). It then comes from the
+repository and commit that the installer recorded, which needs git, or from \code{source}.
+
 If you have chosen a Python (with \code{RETICULATE_PYTHON}, \code{RETICULATE_PYTHON_ENV}, an activated
 virtual environment or \code{\link[reticulate:use_python]{reticulate::use_python()}}), the core goes there. Otherwise reticulate
 1.41 and later provide an environment through \code{py_require()}, and with an older reticulate the

@@ -57,6 +57,6 @@ others <- list(
   fdp = trials$fdp, x = simulated$x, y = simulated$y, modifiers = simulated$modifiers,
   scores = aipw_scores(data[c("number", "skewed")], data$y, data$z, seed = 3),
   correlations = correlated_pairs(data[c("number", "skewed", "factor")])$correlation,
-  births = colSums(load_birthweight())
+  births = as.matrix(load_birthweight())
 )
 jsonlite::write_json(others, place("others.json"), digits = NA)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._inputs.checks import as_list, check_choice, check_count, check_number
+from .._inputs.study import STUDY_ARGUMENTS, check_lengths
+from .._inputs.table import read_column
 from .._messages import InputError, listing, warn_all
-from .._parallel import single_threaded_blas
-from .._settings import check_choice, check_count, check_number
+from .._numerics.parallel import single_threaded_blas
 from .._simulation import Simulation
-from .._study import STUDY_ARGUMENTS, check_lengths
-from .._table import read_column
 from .._workflow import read_call
 from ._inputs import Problem
 from ._methods import ALL, STANDARD, require_dependencies
@@ -21,7 +21,7 @@ def resolve_methods(
     methods: Sequence[str] | None, notes: list[str], usual: Sequence[str] = tuple(STANDARD)
 ) -> list[str]:
     """Methods asked for by name must be able to run; of the usual ones, the rest are noted."""
-    names = usual if methods is None else [methods] if isinstance(methods, str) else methods
+    names = usual if methods is None else as_list(methods)
     runnable = []
     for name in dict.fromkeys(names):
         try:
@@ -115,7 +115,7 @@ def run_methods(
     if effects == "oracle" and (true_effect is None or not np.isfinite(true_effect).all()):
         raise InputError("`effects` 'oracle' needs a finite `true_effect` for every row.")
     if modifiers is not None:
-        modifiers = [modifiers] if isinstance(modifiers, str) else list(modifiers)
+        modifiers = as_list(modifiers)
         if unknown := [name for name in modifiers if name not in study.input_names]:
             raise InputError(f"`modifiers` names {listing(unknown)}, not a column of `X`.")
     usual_top = 5 if modifiers is None else len(modifiers)

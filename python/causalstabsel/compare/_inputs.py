@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from .._censoring import uncensored_outcome
-from .._effect_tables import Scores
-from .._learners import MetaLearner
-from .._parallel import Workers
-from .._plan import deal, units_of
-from .._propensity import Propensity
-from .._settings import Settings
+from .._estimation.effect_tables import Scores
+from .._inputs.choices import Meta
+from .._inputs.settings import Settings
+from .._inputs.study import Study
+from .._models.censoring import uncensored_outcome
+from .._models.learners import MetaLearner
+from .._models.propensity import Propensity
+from .._models.views import Views
+from .._numerics.parallel import Workers
+from .._numerics.sampling import deal
+from .._procedure import scores_of
 from .._simulation import standardise
-from .._study import Study
 from .._types import Array
-from .._views import Views
-from .._workflow import read_settings, scores_of
+from .._workflow import read_settings
 
 
 @dataclass(frozen=True)
@@ -71,9 +73,9 @@ class Problem:
             return np.arange(study.n_rows), standardise(self.true_effect[study.rows])
         n_folds = 2 if self.effects == "honest" else self.n_folds or usual_folds
         if n_folds not in self._estimates:
-            settings, unit = self.views.settings, units_of(study)
+            settings, unit = self.views.settings, study.units
             learner = MetaLearner(
-                kind="x",
+                kind=Meta("x"),
                 regressor=self.views.regressor,
                 propensity=Propensity(self.views, study.propensity),
                 treatment=study.treatment,

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.checks import check_choice, check_count, check_number, resolve_seed
+from .._inputs.study import check_indexes, check_lengths
+from .._inputs.table import Table, read_column, read_table
 from .._messages import InputError, listing, warn_all
-from .._settings import check_choice, check_count, check_number, resolve_seed
-from .._study import check_indexes, check_lengths
-from .._table import Table, read_column, read_table
 from .._types import Array
 from ._r_session import knockoff_session
 

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._effect_tables import multivariate_table, univariate_table
-from .._effects import ResidualOutcomes
-from .._moments import Outcomes
-from .._nuisance import fit_nuisances
-from .._parallel import Workers
-from .._plan import deal, draw_plan, units_of
+from .._estimation.effect_tables import multivariate_table, univariate_table
+from .._models.folds import draw_folds
+from .._models.nuisance import fit_nuisances
+from .._models.regressors import BinnedData
+from .._models.views import Views
+from .._numerics.moments import Outcomes
+from .._numerics.parallel import Workers
 from .._procedure import select_modifiers
-from .._regressors import BinnedData
-from .._scoring import bound_efp, q_values
-from .._selectors import GainSelector, LassoSelector, Selector
-from .._stability import ObservedPaths, Procedure
+from .._selection.effects import ResidualOutcomes
+from .._selection.scoring import bound_efp, q_values
+from .._selection.selectors import GainSelector, LassoSelector, Selector
+from .._selection.stability import ObservedPaths, Procedure
+from .._selection.subsamples import draw_plan
 from .._types import Array
-from .._views import Views
 from ._inputs import Problem
 from ._knockoffs import knockoffs
 from ._r_session import knockoff_session
@@ -59,7 +60,7 @@ def _benjamini_hochberg(p_values: Array) -> Finding:
 
 def _ours(problem: Problem, **changes: Any) -> Finding:
     study = replace(problem.study, input_names=problem.study.names)
-    result = select_modifiers(study, problem.settings(**changes))
+    result = select_modifiers(study, problem.settings(**changes)).result
     problem.notes.extend(result.warnings)
     return _by_q_value(result.q_values)
 
@@ -161,11 +162,11 @@ def _causal_forest_importance(problem: Problem) -> Finding:
     from econml.grf import CausalForest
 
     study, settings = problem.study, problem.settings()
-    fold = deal(units_of(study), study.treatment, 5, settings.generator("folds"))
-    nuisances = fit_nuisances(Views(study, settings, Workers()), fold, [])
+    views = Views(study, settings, Workers())
+    residuals = fit_nuisances(views, draw_folds(study, settings), []).residuals
     features = problem.views.features
     forest = CausalForest(n_jobs=1, random_state=problem.seed)
-    forest.fit(features.matrix, nuisances.contrast, nuisances.residual)
+    forest.fit(features.matrix, residuals.contrast, residuals.residual)
     return _top(problem, forest.feature_importances_, features.owners)
 
 

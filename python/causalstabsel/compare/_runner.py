@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike
+from .._inputs.checks import as_list, check_count
+from .._inputs.study import read_study
 from .._messages import InputError, listing, warn_all
-from .._settings import check_count
+from .._results.files import PathLike
 from .._simulation import simulate
-from .._study import read_study
-from .._version import __version__
 from ._comparison import compare_on, resolve_methods
 from ._experiments import EXPERIMENTS, GROUPS
 from ._inputs import Problem
 from ._r_session import is_hosted
-from ._trials import Rows, run_trials
+from ._trials import Rows, claim_folder, run_trials
 
 TARGETS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
 
@@ -51,7 +50,7 @@ def _trial(name: str, method: str, trial: int, seed: int, n_pairs: int, n_jobs: 
 
 
 def _experiment_names(experiments: str | Sequence[str]) -> list[str]:
-    given = [experiments] if isinstance(experiments, str) else experiments
+    given = as_list(experiments)
     names = list(dict.fromkeys(name for item in given for name in GROUPS.get(item, [item])))
     if not names or not set(names) <= set(EXPERIMENTS):
         raise InputError(
@@ -96,7 +95,6 @@ def run_study(
     seed, names = check_count("random_state", random_state, 0), _experiment_names(experiments)
     notes: list[str] = []
     chosen = {name: resolve_methods(methods, notes, EXPERIMENTS[name].methods) for name in names}
-    warn_all(dict.fromkeys(notes))
     # Inside R, trials run in turn and each fit takes the cores: only this process can reach R.
     processes, threads = (1, n_jobs) if is_hosted() else (n_jobs, 1)
     tasks = {
@@ -105,8 +103,9 @@ def run_study(
         for name in names
         for method in chosen[name]
     }
-    settings = {"random_state": seed, "n_pairs": n_pairs, "version": __version__}
-    return pd.DataFrame(run_trials(_trial, tasks, directory, settings, processes, progress))
+    settings = {"random_state": seed, "n_pairs": n_pairs}
+    warn_all(dict.fromkeys(notes + claim_folder(directory, settings)))
+    return pd.DataFrame(run_trials(_trial, tasks, directory, processes, progress))
 
 
 def summarize_study(trials: pd.DataFrame) -> pd.DataFrame:

@@ -9,9 +9,10 @@ from urllib.parse import quote
 import joblib
 from joblib.parallel import get_active_backend
 
-from .._files import PathLike, write_atomically
 from .._messages import InputError
-from .._parallel import with_progress
+from .._numerics.parallel import with_progress
+from .._results.files import PathLike, write_atomically
+from .._version import __version__
 
 Rows = list[dict[str, Any]]
 
@@ -20,16 +21,29 @@ def _run(function: Callable[..., Rows], key: str, arguments: tuple[Any, ...]) ->
     return key, function(*arguments)
 
 
-def _claim(folder: Path, settings: dict[str, Any]) -> None:
+def claim_folder(directory: PathLike, settings: dict[str, Any]) -> list[str]:
+    """Guard against mixing unlike runs in one folder. Another release's folder gets a note."""
+    folder = Path(directory).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
-    record, text = folder / "settings.json", json.dumps(settings, sort_keys=True)
+    record = folder / "settings.json"
     if not record.exists():
-        write_atomically(record, text)
-    elif (earlier := record.read_text(encoding="utf-8")) != text:
+        write_atomically(record, json.dumps(settings | {"version": __version__}, sort_keys=True))
+    try:
+        earlier = dict(json.loads(record.read_text(encoding="utf-8")))
+    except (TypeError, ValueError):
+        earlier = {}
+    version = earlier.pop("version", __version__)
+    if earlier != settings:
         raise InputError(
-            f"'{folder}' holds trials run with other settings ({earlier}). Use those settings, "
-            "or another `directory`."
+            f"'{folder}' holds trials run with other settings ({json.dumps(earlier)}). Use those "
+            "settings, or another `directory`."
         )
+    if version == __version__:
+        return []
+    return [
+        f"'{folder}' was begun with version {version}, and its trials are kept. Methods may have "
+        "changed since; for the figures of one version, use another `directory`."
+    ]
 
 
 def _read(path: Path) -> Rows | None:
@@ -44,17 +58,16 @@ def run_trials(
     function: Callable[..., Rows],
     tasks: dict[str, tuple[Any, ...]],
     directory: PathLike,
-    settings: dict[str, Any],
     n_jobs: int | None = -1,
     progress: bool | str = "auto",
 ) -> Rows:
     """The rows of ``function(*arguments)`` for every task, in task order.
 
     Each finished task is one file, written whole by this process, so workers need no shared disk
-    and no task can count twice. ``settings`` guards against mixing unlike runs in one folder.
+    and no task can count twice.
     """
     folder = Path(directory).expanduser()
-    _claim(folder, settings)
+    folder.mkdir(parents=True, exist_ok=True)
     paths = {key: folder / f"{quote(key, safe='=, ')}.json" for key in tasks}
     done = {key: _read(path) for key, path in paths.items()}
     pending = [key for key, rows in done.items() if rows is None]

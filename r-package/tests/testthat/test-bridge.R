@@ -50,8 +50,3 @@ test_that("indexes start at 1", {
   again <- aipw_scores(covariates[rows, ], trial$outcome[rows], trial$arm[rows], seed = 1)
   expect_equal(held$ate$estimate, mean(again))
 })
-
-test_that("the core to install is the bundled one, never a name on PyPI", {
-  expect_match(core_requirement(), "^causal-stability-selection @ file:///")
-  expect_true(file.exists(core_path("pyproject.toml")))
-})

@@ -1,0 +1,115 @@
+"""Covariates as the linear models see them: an intercept, then orthonormal groups of columns.
+
+A number gives a line and, in a spline design, a bend and an S-shape, each a group of its own. A
+factor gives one group of contrasts. Missing numbers sit at the mean and add an indicator.
+"""
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.audit import spaced_rows
+from .._inputs.table import Table
+from .._numerics.design import BRIEF_CELLS, CHUNK_ROWS, Design, Groups
+from .._numerics.parallel import Workers
+from .._numerics.splines import Splines, fit_splines
+from .._types import Array
+
+MIN_LEVEL_ROWS = 10
+MAX_LEVELS = 100
+SINGLE_PRECISION_CELLS = 2 * 10**7
+_SAMPLE_ROWS = 10_000
+# How a covariate's chance of selection under the null is divided among its groups.
+_SPLINE_SHARES = (4.0, 3.0, 1.0)  # line, bend, S-shape: smoother effects are likelier
+_MISSING_SHARE = 1.0
+
+
+def pooled_levels(values: Array) -> Array:
+    """Level codes in order of first appearance, so that no label or reference level matters.
+
+    Missing is a level. Rare levels share one code, which joins the commonest level if it is
+    still rare and two others remain.
+    """
+    codes = pd.factorize(np.nan_to_num(values, nan=-1))[0]
+    counts = np.bincount(codes)
+    if len(counts) <= 2:
+        return codes
+    ranked = np.argsort(-counts, kind="stable")
+    rare = counts < min(MIN_LEVEL_ROWS, len(values) // 20)
+    rare[ranked[MAX_LEVELS - 1 :]] = True
+    rare[ranked[0]] = False
+    if not rare.any():
+        return codes
+    still_rare = counts[rare].sum() < MIN_LEVEL_ROWS and (~rare).sum() >= 2
+    return pd.factorize(np.where(rare[codes], ranked[0] if still_rare else -1, codes))[0]
+
+
+def _contrasts(codes: Array) -> Array:
+    """Each level's row of centred contrasts with unit variance and no correlation."""
+    root = np.sqrt(np.bincount(codes) / len(codes))
+    rotation = np.linalg.qr(root[:, None], mode="complete")[0]
+    return rotation[:, 1:] / root[:, None]
+
+
+def _numeric_splines(table: Table, curved: bool, workers: Workers) -> Splines:
+    values = table.values
+    sample = values[spaced_rows(len(values), _SAMPLE_ROWS)]
+    step = max(1, 25_000 // len(sample))
+    parts = workers.unless(sample.size <= BRIEF_CELLS).map(
+        lambda start: fit_splines(np.ascontiguousarray(sample[:, start : start + step]), curved),
+        range(0, sample.shape[1], step),
+    )
+    joined = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    splines = Splines(*map(np.ascontiguousarray, joined))
+    if len(sample) < len(values):  # a rare value may have missed the sample, or nearly
+        typical = np.sort(sample, axis=0)[len(sample) // 50]
+        for j in np.flatnonzero((splines.widths == 0) | ((sample == typical).mean(axis=0) > 0.98)):
+            for whole, own in zip(splines, fit_splines(values[:, [j]], curved), strict=True):
+                whole[..., [j]] = own
+    return splines
+
+
+def count_columns(table: Table, curved: bool) -> int:
+    """An upper bound on the width of the design without missing-value indicators."""
+    return 1 + sum(
+        min(len(levels), MAX_LEVELS) if kind == "factor" else 3 if curved else 1
+        for kind, levels in zip(table.kinds, table.levels, strict=True)
+    )
+
+
+def build_design(table: Table, curved: bool, workers: Workers) -> Design:
+    """Expand a table. A large design is kept in single precision; its sums are in double."""
+    values = table.values
+    splines = _numeric_splines(table, curved, workers)
+    widths = splines.widths
+    has_gaps = np.isnan(values.sum(axis=0))
+    layout: list[tuple[int, int, float, bool]] = []  # owner, size, share, curved
+    lookups: list[tuple[int, Array, Array]] = []
+    positions, width = np.empty(len(widths), np.intp), 1
+    for j, kind in enumerate(table.kinds):
+        codes = None
+        if kind == "factor":
+            widths[j], codes = 0, pooled_levels(values[:, j])
+        elif has_gaps[j]:
+            codes = np.isnan(values[:, j]).astype(np.intp)
+        positions[j] = width
+        layout += [(j, 1, _SPLINE_SHARES[k], k > 0) for k in range(widths[j])]
+        width += widths[j]
+        if codes is not None and np.ptp(codes) > 0:
+            lookups.append((width, codes.astype(np.uint8), _contrasts(codes)))
+            layout.append((j, codes.max(), _MISSING_SHARE, False))
+            width += codes.max()
+
+    large = len(values) * width > SINGLE_PRECISION_CELLS
+    matrix = np.empty((len(values), width), np.float32 if large else np.float64)
+
+    def fill(start: int) -> None:
+        rows = slice(start, start + CHUNK_ROWS)
+        matrix[rows, 0] = 1
+        splines.expand(values[rows], positions, matrix[rows])
+        for position, codes, contrasts in lookups:
+            matrix[rows, position : position + contrasts.shape[1]] = contrasts[codes[rows]]
+
+    workers.map(fill, range(0, len(values), CHUNK_ROWS))
+    owners, sizes, shares, bent = (np.array(field) for field in zip(*layout, strict=True))
+    shares = shares / np.bincount(owners, shares)[owners]
+    return Design(matrix, Groups(np.append(0, np.cumsum(sizes)), owners, shares, bent, len(widths)))

@@ -1,0 +1,112 @@
+"""Right-censored times as an ordinary outcome, by the doubly robust censoring transformation.
+
+With f(T) the restricted time min(T, h), or survival past h, a row's new outcome is
+
+    f(T) / G(T-) if f(T) was seen, plus the integral of Q(t) / G(t) over its censoring martingale,
+
+where G is its chance of staying uncensored and Q(t) = E[f(T) | T > t]. The mean of that, given
+arm and covariates, is the mean of f(T) if either G or Q is right. Both come from sparse Cox
+models within each arm; with no covariate in them, the arm's mean is the Kaplan-Meier estimate.
+"""
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.study import Study
+from .._numerics.design import CHUNK_ROWS, Design
+from .._numerics.likelihood import Cox, fit_sparse
+from .._numerics.parallel import Workers
+from .._types import Array
+
+MAX_TIMES = 500
+MIN_UNCENSORED = 0.02
+_MIN_EVENTS_FOR_COVARIATES = 10
+
+
+class _Hazard:
+    """Discrete hazards for each row: the product-limit hazard, tilted by its relative risk."""
+
+    def __init__(
+        self,
+        last_step: Array,
+        event: Array,
+        n_times: int,
+        design: Design,
+        clusters: Array | None,
+        workers: Workers,
+    ) -> None:
+        # Step 0 holds the rows that are never at risk, and time k is step k + 1.
+        model = Cox(last_step + 1, event)
+        self.risk = np.ones(len(event))
+        if model.n_events >= _MIN_EVENTS_FOR_COVARIATES:
+            predictor = fit_sparse(model, design, clusters, workers)(design.matrix)
+            self.risk = np.exp(np.clip(predictor - predictor.mean(), -20, 20))
+        count = model.at_risk(np.ones(len(event)))
+        log_survival = np.log(np.maximum(1 - model.events / count, 1e-300))
+        per_risk = (log_survival * count / model.at_risk(self.risk))[1:]
+        self.log_survival = np.pad(per_risk, (0, n_times - len(per_risk)))
+
+    def survival(self, rows: Array) -> Array:
+        """The chance of getting through each time once there, as (time, row)."""
+        return np.exp(np.outer(self.log_survival, self.risk[rows]))
+
+
+def _time_grid(time: Array, horizon: float) -> Array:
+    times = np.unique(np.append(time[time < horizon], horizon))
+    if len(times) > MAX_TIMES:
+        times = times[np.round(np.linspace(0, len(times) - 1, MAX_TIMES)).astype(int)]
+    return times
+
+
+def _transform_arm(
+    study: Study, arm: Array, design: Design, workers: Workers, event: Array
+) -> tuple[Array, Array]:
+    horizon, restricted = study.description["horizon"], study.description["outcome"] == "rmst"
+    time = study.y[arm]
+    times = _time_grid(time, horizon)
+    step = np.searchsorted((times[1:] + times[:-1]) / 2, time)
+    died = (event[arm] == 1) & (time <= horizon)
+    step = np.where(time < horizon, np.minimum(step, max(len(times) - 2, 0)), step)
+    censored = (event[arm] == 0) & (time < horizon)
+    design = Design(design.matrix[arm], design.groups)
+    clusters = None if study.clusters is None else pd.factorize(study.clusters[arm])[0]
+    failure = _Hazard(step, died * 1.0, len(times), design, clusters, workers)
+    # At a tie the event comes first, so a row is not at risk of censoring when it fails.
+    loss = _Hazard(step - died, censored * 1.0, len(times), design, clusters, workers)
+    value_at = times if restricted else np.zeros(len(times))
+    value_past = horizon if restricted else 1.0
+
+    def transform(start: int) -> tuple[Array, Array]:
+        rows = np.arange(start, min(start + CHUNK_ROWS, len(arm)))
+        own, position = step[rows], np.arange(len(rows))
+        lives, stays = failure.survival(rows), loss.survival(rows)
+        expected = np.full(lives.shape, value_past)
+        for k in range(len(times) - 1, 0, -1):
+            expected[k - 1] = value_at[k] + lives[k] * (expected[k] - value_at[k])
+        uncensored = np.maximum(np.cumprod(stays, axis=0), MIN_UNCENSORED)
+        before = np.vstack([np.ones(len(rows)), uncensored[:-1]])
+        drift = np.cumsum(expected * (1 / uncensored - 1 / before), axis=0)
+        seen = np.where(died[rows], value_at[own], value_past)
+        final = np.where(censored[rows], expected[own, position], seen)
+        outcome = final / before[own, position] - np.where(own > 0, drift[own - 1, position], 0)
+        return outcome, uncensored[-1]
+
+    parts = workers.map(transform, range(0, len(arm), CHUNK_ROWS))
+    outcome, uncensored = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return outcome, uncensored
+
+
+def uncensored_outcome(study: Study, design: Design, workers: Workers, notes: list[str]) -> Array:
+    """The outcome to analyse: ``y`` itself, or its transformation if there is censoring."""
+    if study.event is None:
+        return study.y
+    outcome, uncensored = np.empty(study.n_rows), np.empty(study.n_rows)
+    for level in (0, 1):
+        arm = np.flatnonzero(study.treatment == level)
+        outcome[arm], uncensored[arm] = _transform_arm(study, arm, design, workers, study.event)
+    if (thin := (uncensored < 0.1).mean()) > 0.05:
+        notes.append(
+            f"Follow-up is thin at the horizon: {thin:.0%} of rows have under a 10% chance of "
+            "staying uncensored that long. Consider an earlier `horizon`."
+        )
+    return outcome

@@ -1,0 +1,85 @@
+"""Cross-fitted outcome regressions: a group lasso whose penalty the held-out folds choose."""
+
+import numpy as np
+from scipy import special
+
+from .._numerics.design import BRIEF_CELLS, Design
+from .._numerics.lasso import WideDesign, geometric_levels, gram_paths, matched_penalties
+from .._numerics.moments import centre_cross, centre_gram, gram_of, predict, sums_by_label
+from .._numerics.parallel import Workers
+from .._numerics.plan import rows_by_label
+from .._types import Array
+
+_TOLERANCE = 1e-2
+_RATIO = 1.25
+
+
+class CrossFitter:
+    """Predicts each fold from the others, from both arms together or from each arm alone."""
+
+    def __init__(self, design: Design, fold: Array, treatment: Array, workers: Workers) -> None:
+        self.design, self.workers = design, workers.unless(design.matrix.size <= BRIEF_CELLS)
+        self.n_folds = int(fold.max()) + 1
+        self.label = 2 * fold + (treatment != treatment[0])
+        self.rows = rows_by_label(self.label)
+        self.rows += [np.empty(0, np.intp)] * (2 * self.n_folds - len(self.rows))
+        if design.narrow:
+            self.grams = np.stack(workers.map(lambda rows: gram_of(design.matrix, rows), self.rows))
+        else:
+            self.wide = WideDesign(design.matrix, None, design.groups)
+
+    def predict(self, y: Array, by_arm: bool = False) -> Array:
+        """A column of predictions, or with ``by_arm`` two: the first row's arm, then the other."""
+        matrix, labels = self.design.matrix, np.arange(2 * self.n_folds)
+        sums = np.zeros((len(labels), matrix.shape[1]))
+        sums[: self.label.max() + 1] = sums_by_label(matrix, y, self.label, self.workers)
+        arms = (labels[0::2], labels[1::2]) if by_arm else (labels,)
+        fits = np.stack([self._fit(y, sums, used) for used in arms], axis=-1)
+        every = predict(matrix, fits.transpose(1, 0, 2).reshape(matrix.shape[1], -1), self.workers)
+        every = every.reshape(len(y), self.n_folds, len(arms))
+        return every[np.arange(len(y)), self.label // 2].astype(float)
+
+    def _fit(self, y: Array, sums: Array, used: Array) -> Array:
+        """Each fold's coefficients, at the penalty with the least held-out error."""
+        groups = self.design.groups
+        rows = np.concatenate([self.rows[label] for label in used])
+        spread = max(float(y[rows].std()), 1e-12)
+        # The path ends where noise alone would select a tenth as many covariates as rows.
+        floor = -special.ndtri(min(0.8, len(rows) / 10 / groups.n_covariates) / 2)
+        if len(rows) > 4 * self.design.matrix.shape[1]:
+            floor /= 4
+        levels = geometric_levels(np.sqrt(len(rows)), floor, _RATIO)
+        penalties = matched_penalties(levels, groups) * spread * np.sqrt(len(rows))
+        fit = self._narrow_fold if self.design.narrow else self._wide_fold
+        paths = self.workers.map(
+            lambda k: fit(y, sums, used[used // 2 != k], used[used // 2 == k], penalties),
+            range(self.n_folds),
+        )
+        best = np.argmin(np.round(sum(error for _, error in paths) / spread**2, 6))
+        return np.stack([coefficients[best] for coefficients, _ in paths])
+
+    def _narrow_fold(
+        self, y: Array, sums: Array, train: Array, test: Array, penalties: Array
+    ) -> tuple[Array, Array]:
+        gram, cross = self.grams[train].sum(axis=0), sums[train].sum(axis=0)
+        slopes = np.zeros((1, len(penalties), len(gram) - 1))
+        centred, ones = centre_cross(cross[None], gram[0]), np.ones((1, penalties.shape[1]))
+        groups = self.design.groups
+        gram_paths(centre_gram(gram), centred, groups, penalties, ones, _TOLERANCE, slopes)
+        beta = np.column_stack([(cross[0] - slopes[0] @ gram[0, 1:]) / gram[0, 0], slopes[0]])
+        held_gram, held_cross = self.grams[test].sum(axis=0), sums[test].sum(axis=0)
+        return beta, ((beta @ held_gram - 2 * held_cross) * beta).sum(axis=1)
+
+    def _wide_fold(
+        self, y: Array, sums: Array, train: Array, test: Array, penalties: Array
+    ) -> tuple[Array, Array]:
+        matrix = self.design.matrix
+        rows, held = (
+            np.concatenate([self.rows[label] for label in part]) for part in (train, test)
+        )
+        slopes = np.zeros((1, len(penalties), matrix.shape[1] - 1))
+        ones = np.ones((1, penalties.shape[1]))
+        self.wide.paths(rows, y[None, rows], penalties, ones, _TOLERANCE, slopes)
+        means = matrix[rows, 1:].mean(axis=0, dtype=float)
+        beta = np.column_stack([y[rows].mean() - slopes[0] @ means, slopes[0]])
+        return beta, ((y[held] - beta @ matrix[held].T) ** 2).sum(axis=1)

@@ -1,0 +1,66 @@
+"""One study in each form that a model may need, built on first use."""
+
+from functools import cached_property
+
+from .._inputs.choices import Boosted, Custom, Linear
+from .._inputs.settings import Configuration, Settings
+from .._inputs.study import Study
+from .._numerics.design import Design
+from .._numerics.parallel import Workers
+from .basis import build_design, count_columns
+from .features import Features, build_features
+from .regressors import BinnedData, Boosting, LibraryRegressor, Regressor, Ridge, random_forest
+
+
+class Views:
+    def __init__(self, study: Study, settings: Settings, workers: Workers) -> None:
+        self.study, self.settings, self.workers = study, settings, workers
+        self._designs: dict[bool, Design] = {}
+
+    @property
+    def configuration(self) -> Configuration:
+        return self.settings.configuration
+
+    def design(self, curved: bool) -> Design:
+        if curved not in self._designs:
+            self._designs[curved] = build_design(self.study.table, curved, self.workers)
+        return self._designs[curved]
+
+    @property
+    def learner_design(self) -> Design:
+        """The design of the built-in outcome, propensity and censoring models."""
+        return self.design(self.configuration.curved_learner)
+
+    @property
+    def selector_design(self) -> Design:
+        """The design of a lasso selector, and of the model that the replays are drawn from."""
+        return self.design(self.configuration.curved_selector)
+
+    @cached_property
+    def n_columns(self) -> int:
+        """The width of the widest design, known before any is built."""
+        curved = self.configuration.curved_learner or self.configuration.curved_selector
+        return count_columns(self.study.table, curved)
+
+    @cached_property
+    def features(self) -> Features:
+        return build_features(self.study.table)
+
+    @cached_property
+    def standardised(self) -> Features:
+        return self.features.standardised()
+
+    @cached_property
+    def binned(self) -> BinnedData:
+        return BinnedData(self.features.binned().matrix)
+
+    @cached_property
+    def regressor(self) -> Regressor:
+        match self.configuration.base_learner:
+            case Linear():
+                return Ridge(self.learner_design.matrix)
+            case Boosted():
+                return Boosting(self.binned)
+            case Custom(model):
+                return LibraryRegressor(model, self.standardised.matrix)
+        return LibraryRegressor(random_forest(), self.standardised.matrix)

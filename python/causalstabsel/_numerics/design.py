@@ -1,0 +1,60 @@
+"""A matrix whose first column is the intercept, and whose other columns come in groups."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+
+TALL_ROWS = 10_000
+CHUNK_ROWS = 4_096
+BRIEF_CELLS = 200_000  # below this, work on one outcome is too brief to share among threads
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The grouping of a design's columns after the intercept."""
+
+    starts: Array  # group g is columns starts[g]:starts[g + 1], counted after the intercept
+    owners: Array  # the covariate of each group
+    shares: Array  # each group's part of its covariate, summing to 1
+    curved: Array
+    n_covariates: int
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.diff(self.starts)
+
+    def total(self, values: Array) -> Array:
+        """Sum the last axis within groups."""
+        if values.shape[-1] == len(self.owners):
+            return values
+        return np.add.reduceat(values, self.starts[:-1], axis=-1)
+
+    def columns(self, groups: Array | list[int]) -> Array:
+        """The columns of some groups, counted after the intercept."""
+        groups = np.asarray(groups, dtype=np.intp)
+        sizes = self.starts[groups + 1] - self.starts[groups]
+        return np.repeat(self.starts[groups] - np.cumsum(sizes) + sizes, sizes) + np.arange(
+            sizes.sum()
+        )
+
+    def with_intercept(self, groups: Array | list[int]) -> Array:
+        """The matrix columns of a model with an intercept and some groups."""
+        return np.append(0, self.columns(groups) + 1)
+
+
+@dataclass(frozen=True)
+class Design:
+    matrix: Array
+    groups: Groups
+
+    @property
+    def narrow(self) -> bool:
+        """Whether whole Gram matrices are affordable."""
+        return is_narrow(*self.matrix.shape)
+
+
+def is_narrow(n_rows: int, n_columns: int) -> bool:
+    return n_columns <= 1_000 or n_columns <= min(n_rows // 4, 4_000)

@@ -1,0 +1,84 @@
+"""A methods paragraph that says what one fit did, for a manuscript."""
+
+from typing import Any
+
+from .._results.analysis import AnalysisData, selection_of
+from .summary import effect_scale
+
+_SELECTORS = {
+    "group_lasso": "a group lasso on natural cubic splines",
+    "lasso": "the lasso",
+    "adaptive_lasso": "the adaptive lasso",
+    "xgboost": "XGBoost gain",
+}
+
+
+def _estimation(settings: dict[str, Any]) -> str:
+    if settings["select_on"] == "residuals":
+        return f"the outcome residualised by a cross-fitted {settings['base_learner']} model"
+    learner = f"{settings['learner'].upper()}-learner ({settings['base_learner']})"
+    if settings["learner"].startswith("custom"):
+        learner = f"CATE estimator ({settings['learner']})"
+    return f"the predictions of a {learner} trained on the remaining rows"
+
+
+def _error_control(settings: dict[str, Any]) -> str:
+    target = f"the false discovery rate at {settings['target_fdr']}"
+    if settings["target_fp"] is not None:
+        target = f"the expected number of false positives at {settings['target_fp']:g}"
+    if settings["error_control"] == "bound":
+        return (
+            f"The selection aimed to hold {target}, by the bound of that paper's Theorem 3, which "
+            "assumes that no null covariate is selected more often than by chance."
+        )
+    return (
+        f"The selection aimed to hold {target}. The null distribution of the stability score was "
+        f"estimated from {settings['n_replays']} wild-bootstrap replays of the selection; this "
+        "calibration is an addition to the published method, and is an estimate rather than a "
+        "finite-sample guarantee."
+    )
+
+
+def methods_paragraph(found: Any) -> str:
+    result = selection_of(found)
+    study, settings = result.study, result.settings
+    sentences = [
+        f"We looked for modifiers of the effect of '{study['treated']}' against "
+        f"'{study['control']}', measured as the {effect_scale(result)}, among "
+        f"{study['n_candidates']:,} covariates in {result.n_used:,} rows, with the method of "
+        '"Causal stability selection" (Bargagli-Stoffi and Melikechi, arXiv 2605.09300) as '
+        f"implemented in causalstabsel {result.versions['causalstabsel']} "
+        f"(seed {settings['seed']}).",
+        f"In each of {settings['n_pairs']} complementary pairs of subsamples of about "
+        f"{study['subsample_rows']:,} rows, stratified by arm, "
+        f"{_SELECTORS.get(settings['selector'], 'an importance function')} was applied to "
+        f"{_estimation(settings)}.",
+        "Propensities were known by design."
+        if study["propensity"] == "known"
+        else "Propensities were estimated from the covariates, assuming no unmeasured confounding.",
+    ]
+    if study["adjusted_for"]:
+        sentences.append(f"All models also held {', '.join(study['adjusted_for'])}.")
+    if study["horizon"] is not None:
+        sentences.append(
+            "Censoring was handled by a doubly robust transformation with Cox models in each arm, "
+            "assuming that it is independent of the event time given arm and covariates."
+        )
+    if study["n_clusters"]:
+        sentences.append(f"The {study['n_clusters']:,} clusters were resampled whole.")
+    if study["n_incomplete"]:
+        sentences.append(
+            f"We left out {study['n_incomplete']:,} rows with no outcome or treatment."
+        )
+    sentences.append(_error_control(settings))
+    errors = "cluster-robust" if study["n_clusters"] else "HC1"
+    estimated = "The average effect was estimated"
+    if isinstance(found, AnalysisData):
+        estimated = (
+            f"On {len(found.holdout_rows):,} held-out rows, the average effect, best linear "
+            "projections and subgroup effects were estimated"
+        )
+    sentences.append(
+        f"{estimated} by augmented inverse probability weighting, with {errors} standard errors."
+    )
+    return " ".join(sentences)

@@ -1,0 +1,28 @@
+"""Warnings for the configurations whose error rate is in doubt."""
+
+from .._inputs.settings import Configuration
+from .._numerics.plan import Plan
+
+
+def bound_notes(configuration: Configuration, plan: Plan) -> list[str]:
+    """Theorem 3 needs Assumption 5, which was measured to hold only in one configuration."""
+    doubts = []
+    if plan.share() < 0.48:
+        doubts.append("subsamples are under half the rows, so a pair's training sets share noise")
+    if not (configuration.linear_learner and configuration.plain_lasso):
+        doubts.append("a learner that shrinks or a flexible selector can favour the same nulls")
+    if configuration.calibrated or not doubts:
+        return []
+    return [
+        f"The paper's bound may not hold here: {'; and '.join(doubts)}. The false discovery rate "
+        "can be several times the target. Use `error_control` 'calibrated' for a rate to report."
+    ]
+
+
+def resolution_notes(target: float, n_replays: int) -> list[str]:
+    if n_replays == 0 or target * n_replays >= 1 - 1e-9:
+        return []
+    return [
+        f"{n_replays} replays cannot select a lone modifier at a target below "
+        f"{1 / n_replays:.2g}. Refit at the target {target:g}, or with a larger `n_replays`."
+    ]

@@ -1,0 +1,24 @@
+"""How much memory a fit will need."""
+
+from .._inputs.limits import require_memory
+from .._models.basis import SINGLE_PRECISION_CELLS
+from .._models.views import Views
+from .._numerics.design import TALL_ROWS, is_narrow
+
+
+def require_room(views: Views) -> None:
+    """Refuse a study too large for memory, before any design is built."""
+    study, settings, configuration = views.study, views.settings, views.configuration
+    n_columns, n_threads = views.n_columns, views.workers.n_threads
+    cells = float(study.n_rows) * n_columns
+    need = cells * (4 if cells > SINGLE_PRECISION_CELLS else 8) + 200.0 * study.n_rows
+    if is_narrow(study.n_rows, n_columns):
+        need += 8.0 * n_columns**2 * (12 + 4 * n_threads)
+    else:
+        need += cells * (12 + 4 * n_threads)
+    if configuration.lasso is None or not configuration.on_residuals:
+        replays = min(2 * settings.n_replays, 100)
+        need += 8.0 * study.n_rows * (settings.n_pairs + 2 * replays * n_threads)
+    need += 16.0 * settings.n_pairs * n_columns * (100 if study.n_rows >= TALL_ROWS else 1)
+    remedy = ", `base_learner` 'ridge'" if configuration.curved_learner else ""
+    require_memory(need, study.n_rows, len(study.table.names), remedy)

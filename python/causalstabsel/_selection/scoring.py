@@ -1,0 +1,51 @@
+"""From selection probabilities to efp scores and q-values (the paper's sections 3.2 and 4.2)."""
+
+import numpy as np
+
+from .._types import Array
+
+CUTOFF = 0.05
+
+
+def _weights(grid: Array, delta: float) -> Array:
+    """The measure lambda^-delta d(lambda) on a geometric grid."""
+    return (grid / grid[0]) ** (1 - delta)
+
+
+def running_bound(probabilities: Array, grid: Array, n_pairs: int, delta: float) -> Array:
+    """The weighted mean of Theorem 3's integrand over each leading part of the grid."""
+    p, b = probabilities.shape[1], n_pairs
+    share = probabilities.sum(axis=1) / p
+    integrand = p * (share**2 + 3 * (b - 1) * share**4 + (b - 1) * (b - 2) * share**6) / b**2
+    weights = _weights(grid, delta)
+    return np.cumsum(weights * integrand) / np.cumsum(weights)
+
+
+def points_kept(bound: Array) -> int:
+    """The length of the longest leading part of the grid whose bound is at most the cutoff."""
+    inside = np.flatnonzero(bound <= CUTOFF)
+    return int(inside[-1]) + 1 if len(inside) else 1
+
+
+def stability_scores(probabilities: Array, grid: Array, delta: float) -> Array:
+    """The weighted mean of f(probability) along the path, the last axis but one."""
+    weights = _weights(grid, delta)
+    excess = np.maximum(2 * probabilities - 1, 0)
+    return (excess * excess * excess * (weights / weights.sum())[:, None]).sum(axis=-2)
+
+
+def bound_efp(probabilities: Array, grid: Array, n_pairs: int, delta: float) -> Array:
+    """Theorem 3's efp scores. Bound and score are means over the same points and weights."""
+    bound = running_bound(probabilities, grid, n_pairs, delta)
+    kept, p = points_kept(bound), probabilities.shape[1]
+    scores = stability_scores(probabilities[:kept], grid[:kept], delta)
+    ratio = np.divide(bound[kept - 1], scores, out=np.full(p, np.inf), where=scores > 0)
+    return np.minimum(ratio, p)
+
+
+def q_values(efp: Array) -> Array:
+    """The least t / #{efp <= t} over t at or above each score, at most 1."""
+    ordered = np.sort(efp)
+    ratios = ordered / np.searchsorted(ordered, ordered, side="right")
+    least = np.minimum.accumulate(ratios[::-1])[::-1]
+    return np.minimum(least[np.searchsorted(ordered, efp)], 1)

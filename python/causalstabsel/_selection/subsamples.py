@@ -1,0 +1,52 @@
+"""Line 2 of Algorithm 1: draw every pair of subsamples before any fitting."""
+
+import numpy as np
+
+from .._inputs.settings import Settings
+from .._inputs.study import Study
+from .._messages import InputError
+from .._models.folds import draw_folds
+from .._numerics.design import TALL_ROWS
+from .._numerics.plan import Plan
+from .._numerics.sampling import deal, draw_pairs
+
+MAX_BLOCKS = 256
+_CELLS_PER_BLOCK = 16
+_MIN_ARM_IN_SUBSAMPLE = 3
+_BLOCK_GRAM_BYTES = 2**29
+
+
+def _subsample_share(study: Study, size: float) -> float:
+    if size > study.n_rows // 2:
+        raise InputError(
+            f"`subsample_size` is {size:,} rows, but two disjoint subsamples of "
+            f"{study.n_rows:,} rows hold at most {study.n_rows // 2:,} each. Lower it."
+        )
+    share = size if size < 1 else size / study.n_rows
+    smaller_arm = int(min(study.treatment.sum(), (1 - study.treatment).sum()))
+    if share * smaller_arm < _MIN_ARM_IN_SUBSAMPLE:
+        raise InputError(
+            f"`subsample_size` leaves fewer than {_MIN_ARM_IN_SUBSAMPLE} of the smaller arm's "
+            f"{smaller_arm:,} rows in a subsample. Raise it."
+        )
+    return share
+
+
+def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
+    """Draw the plan. ``n_columns``, the width of the design, limits the number of block sums."""
+    generator = settings.generator("plan")
+    share = _subsample_share(study, settings.subsample_size)
+    block = cell = unit = study.units
+    n_units = int(unit.max()) + 1
+    n_blocks = min(MAX_BLOCKS, _BLOCK_GRAM_BYTES // (8 * n_columns**2) // 2 * 2)
+    smaller_arm = min(study.treatment.sum(), (1 - study.treatment).sum())
+    summed = study.n_rows >= TALL_ROWS and share * min(n_blocks, smaller_arm) >= 12
+    if summed and n_units > n_blocks:
+        cell = deal(unit, study.treatment, min(n_units, n_blocks * _CELLS_PER_BLOCK), generator)
+        cell = cell.astype(np.int16)
+        block = cell % n_blocks
+    size = max(1, int(share * (block.max() + 1) + 1e-9))
+    members = draw_pairs(block, study.treatment, size, settings.n_pairs, generator)
+    fold = draw_folds(study, settings, block)
+    seeds = generator.integers(2**31 - 1, size=len(members))
+    return Plan(block, cell, members, fold, seeds, bool(summed))

@@ -1,0 +1,105 @@
+"""Hand-written numerics, against libraries and against optimality conditions."""
+
+import numpy as np
+import statsmodels.api as sm
+import xgboost
+from causalstabsel._models.features import Features
+from causalstabsel._models.regressors import BOOSTING, BinnedData, boost
+from causalstabsel._numerics.design import Groups
+from causalstabsel._numerics.lasso import WideDesign, gram_paths
+from causalstabsel._numerics.likelihood import Cox, Logistic, maximise
+from causalstabsel._numerics.moments import centre_gram, gram_of, sums_by_label
+from causalstabsel._numerics.parallel import Workers
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import LogisticRegression, lasso_path
+
+
+def groups_of(sizes):
+    count = len(sizes)
+    starts = np.append(0, np.cumsum(sizes))
+    return Groups(starts, np.arange(count), np.ones(count), np.zeros(count, bool), count)
+
+
+def problem(seed, n, d):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, d)) + 0.5 * rng.normal(size=(n, 1))
+    y = X[:, :3].sum(axis=1) + rng.normal(size=n)
+    return X - X.mean(axis=0), y - y.mean()
+
+
+def solve(X, y, groups, levels):
+    beta, count = np.zeros((1, len(levels), X.shape[1])), len(groups.owners)
+    penalties = np.outer(levels, np.ones(count))
+    chosen = gram_paths(X.T @ X, (y @ X)[None], groups, penalties, np.ones((1, count)), 1e-9, beta)
+    return chosen[0], beta[0]
+
+
+@given(st.integers(0, 1000), st.integers(4, 40))
+def test_lasso_path_matches_scikit_learn(seed, d):
+    X, y = problem(seed, 50, d)
+    levels = np.geomspace(2, 0.05, 12)
+    chosen, beta = solve(X, y, groups_of([1] * d), 50 * levels)
+    expected = lasso_path(X, y, alphas=levels, tol=1e-12, max_iter=100_000)[1].T
+    assert_allclose(beta, expected, atol=1e-6)
+    assert_array_equal(chosen, expected != 0)
+
+
+@given(st.integers(0, 1000), st.lists(st.integers(1, 4), min_size=3, max_size=8))
+def test_group_lasso_meets_its_optimality_conditions(seed, sizes):
+    groups, levels = groups_of(sizes), np.geomspace(100, 5, 8)
+    X, y = problem(seed, 60, sum(sizes))
+    for level, beta in zip(levels, solve(X, y, groups, levels)[1], strict=True):
+        for g in range(len(sizes)):
+            own = groups.columns([g])
+            gradient, norm = (y - X @ beta) @ X[:, own], np.linalg.norm(beta[own])
+            if norm:
+                assert_allclose(gradient, level * beta[own] / norm, atol=1e-4)
+            else:
+                assert np.linalg.norm(gradient) <= level * (1 + 1e-6)
+
+
+def test_working_sets_match_the_whole_gram_matrix():
+    X, y = problem(0, 80, 900)
+    groups, levels = groups_of([1, 2] * 300), np.geomspace(150, 15, 10)
+    wide = WideDesign(np.column_stack([np.ones(80), X]), None, groups)
+    penalties, ones = np.outer(levels, np.ones(600)), np.ones((1, 600))
+    expected = solve(X, y, groups, levels)[0]
+    assert expected[-1].sum() > 10
+    assert_array_equal(wide.paths(np.arange(80), y[None], penalties, ones, 1e-9)[0], expected)
+    replays = wide.paths(np.arange(80), np.stack([y, -y]), penalties, ones, 1e-9)
+    assert_array_equal(replays[:, -1], [expected[-1]] * 2)
+
+
+def test_sums_match_numpy():
+    rng = np.random.default_rng(0)
+    matrix, weights = rng.normal(size=(3000, 5)), rng.random(3000)
+    matrix[:, 0], labels, rows = 1, rng.integers(4, size=3000), np.arange(0, 3000, 2)
+    scaled = matrix * weights[:, None]
+    assert_allclose(gram_of(matrix, rows, weights), scaled[rows].T @ scaled[rows])
+    assert_allclose(centre_gram(matrix.T @ matrix), 2999 * np.cov(matrix[:, 1:].T))
+    expected = [scaled[labels == k].sum(axis=0) for k in range(4)]
+    assert_allclose(sums_by_label(matrix, weights, labels, Workers()), expected)
+
+
+def test_boosting_without_the_gil_matches_xgboosts_own_loop():
+    X, y = problem(0, 200, 5)
+    bins = Features(X, np.arange(5)).binned().matrix
+    data = BinnedData(bins).subset(np.arange(200))
+    ours = boost(data, y, BOOSTING, 10, seed=3)
+    fixed = {"max_bin": 32, "nthread": 1, "base_score": 0.0, "seed": 3}
+    theirs = xgboost.train(BOOSTING | fixed, data, 10)
+    assert ours.num_boosted_rounds() == 10
+    assert_array_equal(ours.inplace_predict(bins), theirs.inplace_predict(bins))
+
+
+def test_newton_matches_the_libraries():
+    X, y = problem(0, 300, 4)
+    rng = np.random.default_rng(1)
+    expected = LogisticRegression(fit_intercept=False, tol=1e-10).fit(X, y > 0).coef_[0]
+    assert_allclose(maximise(Logistic((y > 0) * 1.0), X, np.ones(4)), expected, atol=1e-5)
+    step = np.unique(rng.exponential(np.exp(X[:, 0] / 2)).round(1), return_inverse=True)[1]
+    event = (rng.random(300) < 0.7) * 1.0
+    expected = sm.PHReg(step + 1, X, event, ties="breslow").fit().params
+    assert_allclose(maximise(Cox(step, event), X, np.zeros(4)), expected, atol=1e-5)

@@ -1,0 +1,73 @@
+"""Summaries, plots and the report."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import causalstabsel as css
+import numpy as np
+import pytest
+from causalstabsel import plots
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+
+HOSTILE = "<script>document.title='ran'</script><img src=x onerror=alert(1)> $\\frac{ & {{ 7*7 }}"
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_an_empty_selection_is_explained(trial, tmp_path):
+    X, _, z = trial
+    found = css.analyze(X, np.random.default_rng(5).normal(size=600), z, n_pairs=10, random_state=0)
+    for text in (repr(found), found._repr_html_(), found.report(tmp_path / "r.html").read_text()):
+        assert "No covariate was selected at FDR 0.1" in text
+        assert "does not show that the effect is the same" in " ".join(text.split())
+    assert css.load(found.save(tmp_path / "empty.json")) == found
+    with pytest.raises(css.InputError, match="no held-out effects"):
+        plots.forest(found)
+
+
+def test_plots_draw_the_results_own_numbers(analysis):
+    result = analysis.result
+    assert_allclose(plots.stability_paths(analysis).lines[0].get_ydata(), result.paths[:, 0])
+    labels = plots.q_values(result, top=3).get_yticklabels()
+    assert [label.get_text() for label in labels] == list(result.to_frame()["covariate"][:3])
+    points = plots.forest(analysis).collections[-1].get_offsets()[:, 0].compressed()
+    assert_allclose(points, [analysis.ate.estimate, *analysis.subgroups["estimate"]])
+    assert_allclose(
+        plots.effect_curve(analysis, "age").lines[0].get_ydata(), analysis.curves["estimate"]
+    )
+    ticks = plots.effect_curve(analysis, "stage").get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["I", "II", "III"]
+    assert plots.overlap(result).patches[0].get_data().values.sum() == pytest.approx(1)
+
+
+def test_report_is_self_contained_and_keeps_names_as_text_in_a_browser(trial, tmp_path):
+    X, y, z = trial
+    X = X.rename(columns={"age": HOSTILE}).replace({"III": "<b>III</b>"})
+    found = css.analyze(X, y, z, n_pairs=10, random_state=0)
+    page = found.report(tmp_path / "report.html", title="A <i>trial</i>")
+    assert pyplot.get_fignums() == []
+    assert "<script" not in found._repr_html_()
+
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync"
+    flags += " --disable-background-networking --disable-component-update --dump-dom"
+    if os.geteuid() == 0:
+        flags += " --no-sandbox"
+    browser = shutil.which("chromium") or "chromium-browser"
+    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert "<title>A &lt;i&gt;trial&lt;/i&gt;</title>" in dom
+    body = re.sub(r'alt="[^"]*"', "", dom)
+    assert not re.search("<script|<b>III", body)
+    assert "&lt;script&gt;document.title='ran'&lt;/script&gt;" in body
+    assert "{{ 7*7 }}" in body
+    sources = re.findall(r'(?:src|href)="([^"]*)"', body)
+    assert len(sources) == 6
+    assert all(source.startswith("data:image/png") for source in sources)
+    assert "wild-bootstrap" in body

@@ -4,66 +4,22 @@ Each maps a seed to the arguments of ``fit``, the true modifiers and the true av
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from causalstabsel import simulate
-from causalstabsel._simulation import standardise, toeplitz_normal
-from causalstabsel._types import Array
+from causalstabsel._simulation import standardise
 from causalstabsel.datasets import load_birthweight
+from drawing import Draw, Trial
 from scipy.special import expit
-
-
-@dataclass(frozen=True)
-class Trial:
-    X: Any
-    y: Array
-    treatment: Array
-    modifiers: list[str]
-    ate: float
-    arguments: dict[str, Any] = field(default_factory=dict)
+from shapes import FEW, MILLIONS, MISFITS, NOISES
 
 
 def paper(setting: str, seed: int, **options: Any) -> Trial:
     data = simulate(setting, random_state=seed, **options)
     return Trial(data.X, data.y, data.treatment, data.modifier_names, 0.0)
-
-
-class Draw:
-    """Correlated normal covariates, and the pieces that the designs combine."""
-
-    def __init__(self, seed: int, n: int = 1000, p: int = 30, n_modifiers: int = 4) -> None:
-        self.rng, self.n, self.p = np.random.default_rng(seed), n, p
-        self.X = toeplitz_normal(n, p, 0.5, self.rng)
-        self.modifiers = self.pick(n_modifiers)
-
-    def pick(self, count: int) -> Array:
-        return self.rng.choice(self.p, count, replace=False)
-
-    def mix(self, columns: Array) -> Array:
-        """A standardised combination with random signs."""
-        count = columns.shape[1]
-        slopes = self.rng.uniform(0.5, 1, count) * self.rng.choice([-1, 1], count)
-        return standardise(columns @ slopes)
-
-    def effect(self) -> Array:
-        return self.mix(self.X[:, self.modifiers])
-
-    def baseline(self) -> Array:
-        return self.mix(self.X[:, self.pick(5)])
-
-    def noise(self) -> Array:
-        return self.rng.standard_normal(self.n)
-
-    def coin(self, probability: Array | float = 0.5) -> Array:
-        return (self.rng.random(self.n) < probability).astype(int)
-
-    def trial(self, y: Array, z: Array, tau: Array, X: Any = None, **arguments: Any) -> Trial:
-        names = [f"x{j}" for j in self.modifiers]
-        return Trial(self.X if X is None else X, y, z, names, float(np.mean(tau)), arguments)
 
 
 def few_treated(seed: int) -> Trial:
@@ -200,7 +156,7 @@ def censored(seed: int, estimand: str = "rmst", n_modifiers: int = 2) -> Trial:
 linear, nonlinear = partial(paper, "linear"), partial(paper, "nonlinear")
 small = partial(paper, "linear", p=30, n_prognostic=5)
 
-DESIGNS: dict[str, Callable[[int], Trial]] = {
+USUAL: dict[str, Callable[[int], Trial]] = {
     "nonlinear baseline": nonlinear,
     "nonlinear, 5 confounders": partial(nonlinear, n_confounders=5),
     "linear baseline": linear,
@@ -240,3 +196,4 @@ DESIGNS: dict[str, Callable[[int], Trial]] = {
     "n = 20,000": partial(small, n=20_000, n_modifiers=5, snr=0.02),
     "n = 500, p = 10,000": partial(linear, n=500, p=10_000, n_modifiers=3, n_prognostic=3, snr=3),
 }
+DESIGNS = USUAL | NOISES | MISFITS | MILLIONS | FEW

@@ -45,6 +45,9 @@ def plain_columns(n=400):
         "constant": np.ones(n),
         "y": y,
         "gappy": gappy(y),
+        "joint": y + 3 * z * (number > 0) * (level == "a"),
+        **{f"twin {k}": number + 0.02 * np.sin(k * np.arange(n)) for k in range(1, 5)},
+        "faint": y - z * (number + 1.5 * (level == "b")),
         "status": np.where(y + rng.normal(size=n) > 0.3, "ill", "well"),
         "z": z,
         "one_two": z + 1,
@@ -123,6 +126,9 @@ def test_r_and_python_agree(both, name):
         others = [ours.select(0.3), ours.select(target_fp=2), ours.select(threshold=0.8)]
     assert json.loads((folder / f"{name}.views.json").read_bytes()) == {
         "selected": ours.selected,
+        "sets": ours.selected_sets,
+        "interactions": ours.interactions,
+        "borderline": ours.borderline,
         "ranked": list(ours.to_frame()["covariate"]),
         "others": others,
         "words": [*(text for _, text in facts(python)), verdict(ours)],

@@ -30,7 +30,7 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         The CATE estimator. An object needs ``fit(X, y, treatment)`` and ``predict(X)``; EconML's
         work as they are. A function takes ``(X, y, treatment, X_new)`` and returns effects.
     base_learner : "spline", "ridge", "xgboost", "forest" or scikit-learn regressor
-        The regression inside the learner. Choose "xgboost" if modifiers may act only jointly.
+        The regression inside the learner.
     selector : "auto", "group_lasso", "lasso", "adaptive_lasso", "xgboost" or function
         "auto" follows ``base_learner``. A function takes ``(X, response)`` and returns one
         importance for each column.
@@ -51,7 +51,8 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
     progress : "auto" or bool
         "auto" shows a bar on long fits in a terminal or notebook.
     n_replays : int, optional
-        Bootstrap replays. By default, enough to resolve the target.
+        Bootstrap replays. By default enough to resolve the target, and then more replays and
+        pairs while a score is within Monte Carlo error of it.
     select_on : "auto", "residuals" or "cate"
         The selector's response: the residualised outcome, or CATE estimates as in Algorithm 1.
         "auto" is "residuals" for a calibrated DR-learner without ``winsorize``.

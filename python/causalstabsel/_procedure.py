@@ -1,7 +1,7 @@
 """One fit, from a validated study to its result."""
 
 import platform
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -10,20 +10,17 @@ import numpy as np
 
 from ._estimation.effect_tables import Scores
 from ._estimation.inference import average_effect
-from ._inputs.choices import Meta
 from ._inputs.settings import Settings
 from ._inputs.study import Study
 from ._models.folds import draw_folds
-from ._models.linearity import should_extrapolate
 from ._models.nuisance import fit_nuisances
 from ._models.views import Views
 from ._numerics.parallel import Workers
 from ._numerics.plan import Plan
 from ._result import Result
-from ._selection.caveats import bound_notes, resolution_notes
+from ._selection.caveats import bound_notes, extrapolation_notes, resolution_notes
 from ._selection.memory import require_room
-from ._selection.scoring import q_values
-from ._selection.selection import select
+from ._selection.selection import Selection, select
 from ._selection.subsamples import draw_plan
 from ._types import Array
 from ._version import __version__
@@ -51,6 +48,47 @@ def _describe(study: Study, plan: Plan) -> dict[str, Any]:
     }
 
 
+def _by_input(found: Selection, study: Study) -> dict[str, Any]:
+    """Constant and duplicated columns were set aside, and get the weakest values."""
+    position = {name: j for j, name in enumerate(study.input_names)}
+    analysed, p = np.array([position[name] for name in study.names]), len(position)
+
+    def padded(values: Array, otherwise: float) -> Array:
+        out = np.full((*values.shape[:-1], p), float(otherwise))
+        out[..., analysed] = values
+        return out
+
+    ranking = np.append(analysed[found.ranking], np.setdiff1d(np.arange(p), analysed))
+    return {
+        "covariates": list(study.input_names),
+        "efp": padded(found.scored.efp, p),
+        "efp_errors": padded(found.scored.efp_errors, 0),
+        "q_values": padded(found.scored.q_values, 1),
+        "q_value_errors": padded(found.scored.q_value_errors, 0),
+        "efp_bound": padded(found.efp_bound, p),
+        "stability": padded(found.scored.stability, 0),
+        "paths": padded(found.paths, 0),
+        "ranks": 1 + np.argsort(ranking),
+    }
+
+
+def _sets(found: Selection, names: list[str]) -> list[dict[str, Any]] | None:
+    """The sets with any stability, strongest first."""
+    if found.sets is None:
+        return None
+    (members, scored), ranks = found.sets, np.argsort(found.ranking)
+    order = np.lexsort(([ranks[own].min() for own in members], -scored.stability, scored.efp))
+    return [
+        {
+            "covariates": [names[j] for j in members[k]],
+            "efp": float(scored.efp[k]),
+            "q_value": float(scored.q_values[k]),
+        }
+        for k in order
+        if scored.stability[k] > 0
+    ]
+
+
 @dataclass(frozen=True)
 class Fit:
     result: Result
@@ -65,34 +103,18 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         notes = study.notes + bound_notes(settings.configuration, plan)
         notes += resolution_notes(settings.target.level, settings.n_replays)
         nuisances = fit_nuisances(views, plan.fold, notes)
-        if settings.may_extrapolate and should_extrapolate(study, views.learner_design, nuisances):
-            t_learner = replace(settings.configuration, learner=Meta("t"), on_residuals=False)
-            views.settings = settings = replace(settings, configuration=t_learner)
-            notes.append(
-                "The arms overlap little and a linear outcome model showed no lack of fit, so "
-                "effects were estimated by a linear T-learner. To avoid resting on that model, "
-                "at a cost in power, set `select_on` to 'residuals'."
-            )
+        notes += extrapolation_notes(settings.configuration, nuisances.propensity)
         found = select(views, plan, nuisances)
         ate = average_effect(nuisances.scores, study.clusters)
 
-    position = {name: j for j, name in enumerate(study.input_names)}
-    analysed = [position[name] for name in study.names]
-
-    def per_input(values: Array, otherwise: float) -> Array:
-        """Constant and duplicated columns were set aside, and get the weakest value."""
-        out = np.full((*values.shape[:-1], len(position)), float(otherwise))
-        out[..., analysed] = values
-        return out
-
     result = Result(
-        covariates=list(study.input_names),
-        efp=per_input(found.efp, len(position)),
-        q_values=per_input(q_values(found.efp), 1),
-        efp_bound=per_input(found.efp_bound, len(position)),
-        stability=per_input(found.stability, 0),
+        **_by_input(found, study),
         lambdas=found.grid,
-        paths=per_input(found.paths, 0),
+        sets=_sets(found, study.names),
+        joint_pairs=[
+            [study.names[a], study.names[b]] for a, b in found.pairs if b < len(study.names)
+        ],
+        monte_carlo={"n_pairs": found.n_pairs, "n_replays": found.n_replays},
         ate=ate,
         global_p_value=found.global_p_value,
         n_used=study.n_rows,

@@ -15,12 +15,23 @@ class Result(Presentable, ResultData):
     covariates : list of str
     efp, q_values : array
         The least target E(FP), and the least target FDR, at which each covariate is selected.
+    efp_errors, q_value_errors : array
+        Their Monte Carlo errors: about how far another seed would move them.
+    ranks : array
+        1 for the strongest covariate, with no ties.
     efp_bound : array
         The efp score from the paper's Theorem 3, on the same paths.
     stability : array
         The integrated stability score, from 0 to 1.
     lambdas, paths : array
         The decreasing grid, and the selection probabilities along it as (point, covariate).
+    sets : list of dict
+        Near-copies and lone covariates, each with the efp score and q-value behind
+        ``selected_sets``. None under ``error_control="bound"``.
+    joint_pairs : list
+        The pairs behind ``interactions``, whether selected or not.
+    monte_carlo : dict
+        The pairs of subsamples and the replays that were spent.
     ate : Estimate
         The AIPW average effect of the treated arm against the control arm.
     global_p_value : float or None

@@ -26,8 +26,8 @@
 #' @param error_control `"calibrated"`, or `"bound"` for the paper's Theorem 3.
 #' @param learner `"dr"`, `"t"`, `"x"`, or a `function(x, y, treatment, new_x)` that returns an
 #'   effect for each row of `new_x`. Its `x` is a numeric matrix in which factors are indicators.
-#' @param base_learner `"spline"`, `"ridge"`, `"xgboost"` (when modifiers may act only jointly),
-#'   `"forest"`, or a scikit-learn regressor made with reticulate.
+#' @param base_learner `"spline"`, `"ridge"`, `"xgboost"`, `"forest"`, or a scikit-learn regressor
+#'   made with reticulate.
 #' @param selector `"auto"`, `"group_lasso"`, `"lasso"`, `"adaptive_lasso"`, `"xgboost"`, or a
 #'   `function(x, response)` that returns an importance for each column of `x`.
 #' @param propensity_model `"auto"`, or a scikit-learn classifier made with reticulate.
@@ -39,7 +39,8 @@
 #' @param n_jobs Cores to use; -1 is all. With an R function as learner or selector, one is used.
 #' @param seed A whole number. By default it is drawn from R's generator, so [set.seed()] works.
 #' @param progress `TRUE`, `FALSE`, or `"auto"` for a bar in interactive sessions.
-#' @param n_replays Bootstrap replays. By default, enough to resolve the target.
+#' @param n_replays Bootstrap replays. By default enough to resolve the target, and then more
+#'   replays and pairs while a score is within Monte Carlo error of it.
 #' @param select_on The selector's response: `"residuals"`, `"cate"` (the paper's Algorithm 1) or
 #'   `"auto"`.
 #' @param nuisance_folds Folds for cross-fitting nuisance models.
@@ -47,9 +48,14 @@
 #' @param winsorize The share of doubly robust pseudo-outcomes pulled in at each tail.
 #'
 #' @return A list of plain data with class `causalstabsel`, which needs no Python afterwards:
-#'   `selected` (strongest first), `efp`, `q_values`, `efp_bound` and `stability` (one for each
-#'   covariate), `lambdas` and `paths`, `ate`, `global_p_value`, `n_used`, `study`, `overlap`,
-#'   `settings`, `versions` and `warnings`.
+#'   * `selected`, strongest first; `selected_sets`, in each of which at least one covariate is a
+#'     modifier; `interactions`, the selected pairs that act jointly; and `borderline`, the
+#'     covariates that another seed might decide otherwise.
+#'   * For each covariate: `efp` and `q_values`, their Monte Carlo errors `efp_errors` and
+#'     `q_value_errors`, `ranks`, `efp_bound` and `stability`.
+#'   * `ate` and `global_p_value`.
+#'   * `lambdas`, `paths`, `sets`, `joint_pairs`, `monte_carlo`, `n_used`, `study`, `overlap`,
+#'     `settings`, `versions` and `warnings`.
 #' @references Bargagli-Stoffi and Melikechi, "Causal stability selection", arXiv 2605.09300.
 #' @seealso [analyze()] for held-out effects, [select_modifiers()], [plot.causalstabsel()].
 #' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()

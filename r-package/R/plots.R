@@ -37,16 +37,24 @@ plot_paths <- function(result) {
     lambda = result$lambdas, probability = c(result$paths),
     covariate = rep(result$covariates, each = length(result$lambdas))
   )
-  named <- utils::head(result$selected, length(palette))
-  more <- paste(length(result$selected) - length(named), "more")
-  chosen <- long[long$covariate %in% result$selected, ]
-  chosen$key <- factor(match(chosen$covariate, named, nomatch = 0), c(seq_along(named), 0))
+  sets <- unresolved_sets(result)
+  entries <- c(as.list(result$selected), lapply(sets, function(set) set$covariates))
+  labels <- c(result$selected, vapply(sets, one_of, ""))
+  title <- if (length(entries)) "Selected" else "Strongest (none selected)"
+  if (!length(entries)) {
+    entries <- labels <- utils::head(result$covariates[ranking(result)], 3)
+  }
+  named <- utils::head(labels, length(palette))
+  more <- paste(length(labels) - length(named), "more")
+  chosen <- long[long$covariate %in% unlist(entries), ]
+  entry <- rep(seq_along(entries), lengths(entries))[match(chosen$covariate, unlist(entries))]
+  chosen$key <- factor(ifelse(entry > length(named), 0, entry), c(seq_along(named), 0))
   key_of <- function(values, rest) stats::setNames(c(values, rest), levels(chosen$key))
   ggplot(long, aes(.data$lambda, .data$probability, group = .data$covariate)) +
     geom_line(colour = "grey70", linewidth = 0.3) +
     geom_line(aes(colour = .data$key), chosen, linewidth = 0.8) +
     scale_colour_manual(
-      "Selected",
+      title,
       values = key_of(palette[seq_along(named)], "grey35"), labels = key_of(shorten(named), more)
     ) +
     scale_x_continuous(trans = "log10") +
@@ -58,10 +66,15 @@ plot_q_values <- function(result, top) {
   table <- as.data.frame(result)
   wrapped <- grepl("\n", shorten(utils::head(table$covariate, 25)), fixed = TRUE)
   table <- utils::head(table, top %||% if (any(wrapped)) 14 else 25)
-  table$row <- -seq_len(nrow(table))
-  table$status <- ifelse(table$selected, "Selected", "Not selected")
   total <- length(result$covariates)
   part <- if (nrow(table) < total) sprintf(" (strongest %d of %d)", nrow(table), total)
+  sets <- lapply(unresolved_sets(result), function(set) {
+    data.frame(covariate = one_of(set), selected = TRUE, q_value = set$q_value)
+  })
+  table <- do.call(rbind, c(list(table[c("covariate", "selected", "q_value")]), sets))
+  table <- table[order(!table$selected), ]
+  table$row <- -seq_len(nrow(table))
+  table$status <- ifelse(table$selected, "Selected", "Not selected")
   target <- result$settings$target_fdr
   ggplot(table, aes(.data$q_value, .data$row, colour = .data$status)) +
     geom_linerange(aes(xmin = 0, xmax = .data$q_value)) +

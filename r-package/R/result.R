@@ -11,7 +11,7 @@ selection_of <- function(x) {
 }
 
 ranking <- function(x) {
-  order(x$efp, -x$stability)
+  if (is.null(x$ranks)) order(x$efp, -x$stability) else order(x$ranks)
 }
 
 ranked_names <- function(x, mask) {
@@ -22,6 +22,42 @@ selection_mask <- function(x, target_fdr = x$settings$target_fdr,
                            target_fp = x$settings$target_fp) {
   scores <- if (is.null(target_fp)) x$q_values else x$efp
   unname(scores <= (target_fp %||% target_fdr) * (1 + 1e-12) & x$stability > 0)
+}
+
+# The efp score or the q-value, whichever the fit's own target is about.
+by_target <- function(x, efp, q_value) {
+  if (is.null(x$settings$target_fp)) q_value else efp
+}
+
+target_level <- function(x) {
+  by_target(x, x$settings$target_fp, x$settings$target_fdr)
+}
+
+chosen_sets <- function(x) {
+  Filter(function(set) by_target(x, set$efp, set$q_value) <= target_level(x) * (1 + 1e-12), x$sets)
+}
+
+# What follows from the scores and the target.
+selections <- function(x) {
+  selected <- ranked_names(x, selection_mask(x))
+  gaps <- abs(by_target(x, x$efp, x$q_values) - target_level(x))
+  sets <- lapply(chosen_sets(x), function(set) set$covariates)
+  list(
+    selected = selected,
+    selected_sets = if (is.null(x$sets)) as.list(selected) else sets,
+    interactions = as.list(Filter(function(pair) all(pair %in% selected), x$joint_pairs)),
+    borderline = ranked_names(x, gaps < 2 * (by_target(x, x$efp_errors, x$q_value_errors) %||% 0))
+  )
+}
+
+# The selected sets of near-copies in which no single covariate is selected.
+unresolved_sets <- function(x) {
+  unresolved <- function(set) length(set$covariates) > 1 && !any(set$covariates %in% x$selected)
+  Filter(unresolved, chosen_sets(x))
+}
+
+one_of <- function(set) {
+  paste("one of", paste(set$covariates, collapse = ", "))
 }
 
 check_target <- function(value, name, allowed, range) {
@@ -57,7 +93,7 @@ select_modifiers <- function(x, target_fdr = NULL, target_fp = NULL, threshold =
   if (!is.null(threshold)) {
     return(ranked_names(x, apply(x$paths, 2, max) >= threshold))
   }
-  n_replays <- x$settings$n_replays
+  n_replays <- (x$monte_carlo %||% x$settings)$n_replays
   if (n_replays > 0 && target * n_replays < 1 - 1e-9) {
     warn_user(
       n_replays, " replays cannot select a lone modifier at a target below ",

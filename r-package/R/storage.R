@@ -1,4 +1,4 @@
-format_version <- 1L
+format_version <- 2L
 score_fields <- c("efp", "q_values", "efp_bound", "stability")
 table_fields <- c(
   "projections", "subgroups", "curves", "univariate", "multivariate", "correlations"
@@ -7,6 +7,9 @@ result_fields <- c(
   "covariates", score_fields, "lambdas", "paths", "ate", "global_p_value", "n_used", "study",
   "overlap", "settings", "versions", "warnings"
 )
+# Results saved in format 1 lack these.
+later_scores <- c("ranks", "efp_errors", "q_value_errors")
+later_fields <- c(later_scores, "sets", "joint_pairs", "monte_carlo")
 analysis_fields <- c("result", "ate", table_fields, "holdout_rows", "warnings")
 
 required <- function(data, fields) {
@@ -15,6 +18,14 @@ required <- function(data, fields) {
     stop("it lacks '", absent[1], "'")
   }
   data[fields]
+}
+
+optional <- function(data, fields) {
+  lapply(stats::setNames(nm = fields), function(field) data[[field]])
+}
+
+present <- function(x, fields) {
+  fields[!vapply(optional(x, fields), is.null, TRUE)]
 }
 
 complete_numbers <- function(items, count = length(items)) {
@@ -30,13 +41,26 @@ read_estimate <- function(data) {
   list(estimate = values[1], std_error = values[2], ci = complete_numbers(data$ci, 2))
 }
 
+read_names <- function(items, covariates) {
+  names <- json_vector(items, "character")
+  if (!all(names %in% covariates)) {
+    stop("a list of covariates holds an unknown name")
+  }
+  names
+}
+
+read_set <- function(data, covariates) {
+  scores <- complete_numbers(required(data, c("efp", "q_value")))
+  list(covariates = read_names(data$covariates, covariates), efp = scores[1], q_value = scores[2])
+}
+
 new_result <- function(data) {
-  x <- required(data, result_fields)
+  x <- c(required(data, result_fields), optional(data, later_fields))
   required(x$settings, c("target_fdr", "target_fp", "error_control", "n_replays", "seed"))
   required(x$study, c("outcome", "treated", "control", "n_input", "n_treated", "n_candidates"))
   x$covariates <- json_vector(x$covariates, "character")
   p <- length(x$covariates)
-  for (field in score_fields) {
+  for (field in present(x, c(score_fields, later_scores))) {
     x[[field]] <- stats::setNames(complete_numbers(x[[field]], p), x$covariates)
   }
   x$lambdas <- complete_numbers(x$lambdas, length(x$paths))
@@ -47,7 +71,10 @@ new_result <- function(data) {
   x$overlap <- lapply(required(x$overlap, c("edges", "treated", "control")), complete_numbers)
   x$overlap[-1] <- lapply(x$overlap[-1], as.integer)
   x$warnings <- json_vector(x$warnings, "character")
-  structure(c(list(selected = ranked_names(x, selection_mask(x))), x), class = "causalstabsel")
+  if (!is.null(x$ranks)) storage.mode(x$ranks) <- "integer"
+  if (!is.null(x$sets)) x$sets <- lapply(x$sets, read_set, x$covariates)
+  if (!is.null(x$joint_pairs)) x$joint_pairs <- lapply(x$joint_pairs, read_names, x$covariates)
+  structure(c(selections(x), x), class = "causalstabsel")
 }
 
 new_analysis <- function(data) {
@@ -88,8 +115,11 @@ read_header <- function(data) {
 }
 
 result_record <- function(x) {
-  record <- unclass(x)[result_fields]
-  vectors <- c("covariates", score_fields, "lambdas", "warnings")
+  record <- optional(x, c(result_fields, later_fields))
+  vectors <- present(x, c("covariates", score_fields, later_scores, "lambdas", "warnings"))
+  for (k in seq_along(record$sets)) {
+    record$sets[[k]]$covariates <- I(record$sets[[k]]$covariates)
+  }
   record[vectors] <- lapply(record[vectors], I)
   record$study$adjusted_for <- I(record$study$adjusted_for)
   record

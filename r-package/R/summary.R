@@ -60,11 +60,26 @@ facts <- function(x) {
 }
 
 verdict <- function(result) {
-  if (length(result$selected)) {
-    return(sprintf(
-      "Selected %d of %d covariates: %s.", length(result$selected), length(result$covariates),
-      paste(result$selected, collapse = ", ")
-    ))
+  opening <- sprintf(
+    "Selected %d of %d covariates: %s.", length(result$selected), length(result$covariates),
+    paste(result$selected, collapse = ", ")
+  )
+  pairs <- vapply(result$interactions, paste, "", collapse = " and ")
+  sets <- vapply(unresolved_sets(result), one_of, "")
+  close <- paste(result$borderline, collapse = ", ")
+  sentences <- c(
+    if (length(result$selected)) opening else empty_verdict(result),
+    if (length(pairs)) sprintf("Acting jointly: %s.", paste(pairs, collapse = "; ")),
+    sprintf("The data point to %s, which are too alike to tell apart.", sets),
+    if (nzchar(close)) sprintf("Borderline, so another seed may decide otherwise: %s.", close)
+  )
+  paste(sentences, collapse = " ")
+}
+
+empty_verdict <- function(result) {
+  opening <- sprintf("No covariate was selected at %s.", target_text(result))
+  if (length(unresolved_sets(result))) {
+    return(opening)
   }
   best <- ranking(result)[1]
   strongest <- if (result$stability[best] > 0) {
@@ -84,8 +99,7 @@ verdict <- function(result) {
       "far more data than finding an average effect."
     )
   }
-  opening <- sprintf("No covariate was selected at %s.", target_text(result))
-  paste(c(opening, strongest, meaning), collapse = " ")
+  c(opening, strongest, meaning)
 }
 
 #' Print and summarise a result

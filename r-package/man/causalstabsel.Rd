@@ -87,8 +87,8 @@ one number, or one for each row.}
 \item{learner}{\code{"dr"}, \code{"t"}, \code{"x"}, or a \verb{function(x, y, treatment, new_x)} that returns an
 effect for each row of \code{new_x}. Its \code{x} is a numeric matrix in which factors are indicators.}
 
-\item{base_learner}{\code{"spline"}, \code{"ridge"}, \code{"xgboost"} (when modifiers may act only jointly),
-\code{"forest"}, or a scikit-learn regressor made with reticulate.}
+\item{base_learner}{\code{"spline"}, \code{"ridge"}, \code{"xgboost"}, \code{"forest"}, or a scikit-learn regressor
+made with reticulate.}
 
 \item{selector}{\code{"auto"}, \code{"group_lasso"}, \code{"lasso"}, \code{"adaptive_lasso"}, \code{"xgboost"}, or a
 \verb{function(x, response)} that returns an importance for each column of \code{x}.}
@@ -110,7 +110,8 @@ treatment. \code{"error"} refuses both.}
 
 \item{progress}{\code{TRUE}, \code{FALSE}, or \code{"auto"} for a bar in interactive sessions.}
 
-\item{n_replays}{Bootstrap replays. By default, enough to resolve the target.}
+\item{n_replays}{Bootstrap replays. By default enough to resolve the target, and then more
+replays and pairs while a score is within Monte Carlo error of it.}
 
 \item{select_on}{The selector's response: \code{"residuals"}, \code{"cate"} (the paper's Algorithm 1) or
 \code{"auto"}.}
@@ -123,9 +124,16 @@ treatment. \code{"error"} refuses both.}
 }
 \value{
 A list of plain data with class \code{causalstabsel}, which needs no Python afterwards:
-\code{selected} (strongest first), \code{efp}, \code{q_values}, \code{efp_bound} and \code{stability} (one for each
-covariate), \code{lambdas} and \code{paths}, \code{ate}, \code{global_p_value}, \code{n_used}, \code{study}, \code{overlap},
+\itemize{
+\item \code{selected}, strongest first; \code{selected_sets}, in each of which at least one covariate is a
+modifier; \code{interactions}, the selected pairs that act jointly; and \code{borderline}, the
+covariates that another seed might decide otherwise.
+\item For each covariate: \code{efp} and \code{q_values}, their Monte Carlo errors \code{efp_errors} and
+\code{q_value_errors}, \code{ranks}, \code{efp_bound} and \code{stability}.
+\item \code{ate} and \code{global_p_value}.
+\item \code{lambdas}, \code{paths}, \code{sets}, \code{joint_pairs}, \code{monte_carlo}, \code{n_used}, \code{study}, \code{overlap},
 \code{settings}, \code{versions} and \code{warnings}.
+}
 }
 \description{
 Causal stability selection, with a false discovery rate that is by default calibrated by a wild

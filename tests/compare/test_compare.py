@@ -99,4 +99,4 @@ def test_the_causal_forest_follows_nuisance_folds(data):
         for k in (None, 5, 3)
     )
     usual, five, three = (list(table["score"]) for table in tables)
-    assert usual == five != three
+    assert usual != three != five

@@ -72,9 +72,9 @@ def test_scores_match_a_case_worked_by_hand():
 
 
 def test_calibrated_scores_match_a_case_worked_by_hand():
-    replayed = np.array([[0.9, 0.5, 0.1, 0.0], [0.9, 0.2, 0.3, 0.0]])
-    efp = calibrated_efp(np.array([0.8, 0.3, 0.15, 0]), replayed, np.array([0, 1, 1, 1], bool))
-    assert_allclose(efp, [1 / 2, (1 + 2 * 4 / 3) / 2, (1 + 3 * 4 / 3) / 2, 4])
+    nulls = np.array([[0.5, 0.1, 0.0], [0.2, 0.3, 0.0]])  # three of four covariates, twice
+    efp = calibrated_efp(np.array([0.8, 0.3, 0.15, 0]), nulls, 4 / 3)
+    assert_allclose(efp, [1 / 2, (1 + 2) * 4 / 3 / 2, (1 + 3) * 4 / 3 / 2, 4])
 
 
 @given(st.lists(st.sampled_from([0.01, 0.3, 2.0]) | st.floats(1e-4, 20), min_size=1, max_size=20))

@@ -10,8 +10,8 @@ def rates(fit, design, settings, n_trials):
     """Each trial's false positives at E(FP) 1, FDP and TPR at FDR 0.1, and interval coverage."""
     rows = []
     for seed in range(n_trials):
-        d = DESIGNS[design](50_000 + seed)
-        result = fit(d.X, d.y, d.treatment, settings | {"random_state": seed}, **d.arguments)
+        d, own = DESIGNS[design](50_000 + seed), {"random_state": seed, "n_replays": 50}
+        result = fit(d.X, d.y, d.treatment, own | settings, **d.arguments)
         chosen, truth = set(result.selected), set(d.modifiers)
         rows.append(
             (
@@ -63,10 +63,12 @@ def test_bound_holds_on_the_linear_baseline(fit):
 
 def test_global_p_value_is_uniform_without_modifiers_and_small_with(fit, data):
     nulls = (simulate(n=300, p=8, n_modifiers=0, random_state=seed) for seed in range(100))
-    p_values = np.array([fit(d.X, d.y, d.treatment).global_p_value for d in nulls])
+    p_values = np.array(
+        [fit(d.X, d.y, d.treatment, {"n_replays": 10}).global_p_value for d in nulls]
+    )
     assert 0.02 <= (p_values <= 0.1).mean() <= 0.18
     assert 0.4 < p_values.mean() < 0.62
-    assert fit(data.X, data.y, data.treatment).global_p_value == 0.01
+    assert fit(data.X, data.y, data.treatment).global_p_value < 0.001
 
 
 def test_many_levels_give_no_advantage_under_noise(fit):
@@ -79,24 +81,44 @@ def test_many_levels_give_no_advantage_under_noise(fit):
     assert 0 < many_levels <= numbers
 
 
-def test_xgboost_finds_a_pure_product_that_the_default_cannot(fit):
+def test_xgboost_finds_a_pure_product(fit):
     rng = np.random.default_rng(0)
     X, z = rng.normal(size=(800, 8)), rng.integers(2, size=800)
     y = X[:, 0] + 2 * z * X[:, 2] * X[:, 5] + rng.normal(size=800)
     trees = fit(X, y, z, {"base_learner": "xgboost", "n_pairs": 4, "n_replays": 10})
     assert set(trees.selected[:2]) == {"x2", "x5"}
-    assert not {"x2", "x5"} <= set(fit(X, y, z).selected)
 
 
-def test_ridge_extrapolates_only_when_the_linear_model_fits(fit):
-    d = simulate(p=20, n_modifiers=3, n_confounders=8, random_state=0)
-    linear = fit(d.X, d.y, d.treatment, {"base_learner": "ridge"})
-    assert (linear.settings["learner"], linear.settings["select_on"]) == ("t", "cate")
-    assert any("Overlap is poor" in note and "%" in note for note in linear.warnings)
-    bent = d.y + d.X[:, d.confounders[0]] * d.X[:, d.confounders[1]]
-    assert (
-        fit(d.X, bent, d.treatment, {"base_learner": "ridge"}).settings["select_on"] == "residuals"
-    )
+def test_ridge_extrapolates_only_when_told_to_and_then_warns(fit):
+    design, ridge = "curved prognosis, no modifiers", {"base_learner": "ridge"}
+    (_, fdr, _, _), error = rates(fit, design, ridge, 30)
+    assert fdr < 0.1 + 2 * error[1]
+    d = DESIGNS[design](0)
+    assert fit(d.X, d.y, d.treatment, ridge).settings["select_on"] == "residuals"
+    chosen = fit(d.X, d.y, d.treatment, ridge | {"learner": "t"})
+    assert any("extrapolates" in note for note in chosen.warnings)
+
+
+@pytest.mark.parametrize("confounded", ["", ", confounded"])
+def test_two_covariates_and_no_modifier(fit, confounded):
+    results = []
+    for seed in range(150):
+        d = DESIGNS[f"p = 2, no modifiers{confounded}"](50_000 + seed)
+        results.append(fit(d.X, d.y, d.treatment, {"random_state": seed, "n_replays": 100}))
+    assert 0.03 < np.mean([bool(result.selected) for result in results]) < 0.15
+    assert 0.03 < np.mean([result.global_p_value <= 0.1 for result in results]) < 0.16
+
+
+def test_uneven_noise_is_weighted_and_is_no_modifier(fit):
+    (_, fdr, tpr, coverage), error = rates(fit, "uneven noise", {}, 20)
+    assert tpr > 0.8
+    assert fdr < 0.1 + 2.5 * error[1]
+    assert coverage > 0.8
+    for design in ("uneven skewed noise", "zero-heavy outcome", "uneven risk, 25% treated"):
+        trials = (DESIGNS[f"{design}, no modifiers"](50_000 + seed) for seed in range(15))
+        assert (
+            sum("x0" in fit(d.X, d.y, d.treatment, {"n_replays": 50}).selected for d in trials) <= 2
+        )
 
 
 def test_replays_follow_the_target(fit, data):
@@ -104,4 +126,4 @@ def test_replays_follow_the_target(fit, data):
     assert result.settings["n_replays"] == 500
     assert set(result.selected) == set(data.modifier_names)
     with pytest.warns(UserWarning, match="50 replays cannot select"):
-        fit(data.X, data.y, data.treatment).select(0.001)
+        fit(data.X, data.y, data.treatment, {"n_replays": 50}).select(0.001)

@@ -1,5 +1,6 @@
 # Runs cases.json in R, and saves what it finds for test_languages.py to compare with Python.
 library(causalstabsel)
+`%||%` <- rlang::`%||%`
 arguments <- commandArgs(trailingOnly = TRUE)
 cases <- jsonlite::fromJSON(arguments[1], simplifyDataFrame = FALSE)
 folder <- arguments[2]
@@ -38,8 +39,12 @@ for (case in cases) {
   write_result(found, place(case$name, ".r.json"))
   from_python <- read_result(place(case$name, ".python.json"))
   write_result(from_python, place(case$name, ".returned.json"))
+  result <- found[["result"]] %||% found
   views <- list(
     selected = found$selected,
+    sets = result$selected_sets,
+    interactions = result$interactions,
+    borderline = result$borderline,
     ranked = as.data.frame(found)$covariate,
     others = suppressWarnings(list(
       select_modifiers(found, 0.3), select_modifiers(found, target_fp = 2),

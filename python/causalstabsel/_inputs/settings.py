@@ -25,7 +25,17 @@ from .choices import (
 
 MAX_PAIRS = 10_000
 MAX_REPLAYS = 10_000
-_STREAMS = ("plan", "folds", "signs", "models", "split")
+_STREAMS = (
+    "plan",
+    "folds",
+    "signs",
+    "models",
+    "split",
+    "more folds",
+    "more pairs",
+    "flips",
+    "errors",
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,9 @@ class Target:
 
     level: float
     is_rate: bool
+
+    def is_met(self, score: Any) -> Any:
+        return score <= self.level * (1 + 1e-12)
 
     def record(self) -> dict[str, float | None]:
         rate, count = (self.level, None) if self.is_rate else (None, self.level)
@@ -95,9 +108,9 @@ class Configuration:
 class Settings:
     target: Target
     configuration: Configuration
-    may_extrapolate: bool  # the data decide between residuals and a linear T-learner
     n_pairs: int
     n_replays: int
+    sequential: bool  # more rounds of pairs and replays may follow, while a score is borderline
     subsample_size: float
     delta: float
     nuisance_folds: int | None
@@ -114,7 +127,7 @@ class Settings:
 
     def record(self) -> dict[str, object]:
         """The settings that shape a result, as plain data."""
-        apart = ("target", "configuration", "n_jobs", "progress", "may_extrapolate")
+        apart = ("target", "configuration", "n_jobs", "progress", "sequential")
         plain = {name: value for name, value in vars(self).items() if name not in apart}
         return {**self.target.record(), **self.configuration.record(), **plain}
 
@@ -191,11 +204,7 @@ def check_settings(given: dict[str, Any]) -> Settings:
     return Settings(
         target=target,
         configuration=configuration,
-        may_extrapolate=(
-            given["select_on"] == "auto"
-            and configuration.on_residuals
-            and not configuration.curved_learner
-        ),
+        sequential=configuration.calibrated and given["n_replays"] is None,
         n_pairs=check_count("n_pairs", given["n_pairs"], 2, MAX_PAIRS),
         n_replays=n_replays if configuration.calibrated else 0,
         subsample_size=_check_subsample_size(given["subsample_size"]),

@@ -14,10 +14,22 @@ _TOLERANCE = 1e-2
 _RATIO = 1.25
 
 
+def penalty_path(design: Design, n_rows: int, spread: float) -> Array:
+    """Ends where noise alone would select a tenth as many covariates as there are rows."""
+    floor = -special.ndtri(min(0.8, n_rows / 10 / design.groups.n_covariates) / 2)
+    if n_rows > 4 * design.matrix.shape[1]:
+        floor /= 4
+    levels = geometric_levels(np.sqrt(n_rows), floor, _RATIO)
+    return matched_penalties(levels, design.groups) * spread * np.sqrt(n_rows)
+
+
 class CrossFitter:
     """Predicts each fold from the others, from both arms together or from each arm alone."""
 
-    def __init__(self, design: Design, fold: Array, treatment: Array, workers: Workers) -> None:
+    def __init__(
+        self, design: Design, fold: Array, treatment: Array, workers: Workers, rough: bool = False
+    ) -> None:
+        self.rough = rough
         self.design, self.workers = design, workers.unless(design.matrix.size <= BRIEF_CELLS)
         self.n_folds = int(fold.max()) + 1
         self.label = 2 * fold + (treatment != treatment[0])
@@ -26,7 +38,7 @@ class CrossFitter:
         if design.narrow:
             self.grams = np.stack(workers.map(lambda rows: gram_of(design.matrix, rows), self.rows))
         else:
-            self.wide = WideDesign(design.matrix, None, design.groups)
+            self.wide = WideDesign(design.matrix, None, design.groups, rough)
 
     def predict(self, y: Array, by_arm: bool = False) -> Array:
         """A column of predictions, or with ``by_arm`` two: the first row's arm, then the other."""
@@ -41,15 +53,9 @@ class CrossFitter:
 
     def _fit(self, y: Array, sums: Array, used: Array) -> Array:
         """Each fold's coefficients, at the penalty with the least held-out error."""
-        groups = self.design.groups
         rows = np.concatenate([self.rows[label] for label in used])
         spread = max(float(y[rows].std()), 1e-12)
-        # The path ends where noise alone would select a tenth as many covariates as rows.
-        floor = -special.ndtri(min(0.8, len(rows) / 10 / groups.n_covariates) / 2)
-        if len(rows) > 4 * self.design.matrix.shape[1]:
-            floor /= 4
-        levels = geometric_levels(np.sqrt(len(rows)), floor, _RATIO)
-        penalties = matched_penalties(levels, groups) * spread * np.sqrt(len(rows))
+        penalties = penalty_path(self.design, len(rows), spread)
         fit = self._narrow_fold if self.design.narrow else self._wide_fold
         paths = self.workers.map(
             lambda k: fit(y, sums, used[used // 2 != k], used[used // 2 == k], penalties),
@@ -75,7 +81,7 @@ class CrossFitter:
     ) -> tuple[Array, Array]:
         matrix = self.design.matrix
         rows, held = (
-            np.concatenate([self.rows[label] for label in part]) for part in (train, test)
+            np.sort(np.concatenate([self.rows[label] for label in part])) for part in (train, test)
         )
         slopes = np.zeros((1, len(penalties), matrix.shape[1] - 1))
         ones = np.ones((1, penalties.shape[1]))

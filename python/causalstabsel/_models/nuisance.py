@@ -9,6 +9,7 @@ from .._inputs.choices import Linear
 from .._types import Array
 from .censoring import uncensored_outcome
 from .crossfit import CrossFitter
+from .held_out import AveragedFolds, HeldOut, choose_held_out
 from .propensity import Propensity, describe_overlap
 from .regressors import Regressor
 from .residuals import Residuals
@@ -24,6 +25,8 @@ class Nuisances:
     propensity: Array
     clipped: Array  # the propensity to divide by
     residuals: Residuals
+    prognosis: Array  # the outcome's mean given the covariates, less a constant effect
+    held_out: HeldOut  # the outcome model's fitter, for other responses
     scores: Array  # AIPW scores, in the outcome's units
     overlap: dict[str, Any]
 
@@ -45,13 +48,17 @@ def _predict_fold(regressor: Regressor, target: Array, fold: Array, seed: int, k
     return regressor.fit(train, target[train, None], seed)(np.flatnonzero(fold == k))[:, 0]
 
 
-def _blend_in_base_learner(views: Views, fold: Array, target: Array, additive: Array) -> Array:
-    """The best convex mix of the additive prediction and the base learner's."""
+def _base_learner_predictions(views: Views, fold: Array, target: Array) -> Array:
     seed = int(views.settings.generator("models").integers(2**31 - 1))
     shared, other = (views.regressor, target, fold, seed), np.empty(len(fold))
     folds = range(fold.max() + 1)
     for k, values in enumerate(views.workers.spread(_predict_fold, shared, folds, "Outcome model")):
         other[fold == k] = values
+    return other
+
+
+def _blend(target: Array, additive: Array, other: Array) -> Array:
+    """The best convex mix of the additive prediction and the base learner's."""
     gap = other - additive
     return additive + gap * np.clip(gap @ (target - additive) / max(gap @ gap, 1e-300), 0, 1)
 
@@ -74,10 +81,14 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
     # that a large average effect and a wrong propensity do not look like modification.
     constant = contrast @ y / (contrast @ (treatment - treatment.mean()))
     untreated = y - constant * (treatment - treatment.mean())
-    fitter = CrossFitter(design, fold, treatment, workers)
+    fitter = CrossFitter(design, fold, treatment, workers, views.configuration.calibrated)
     baseline = fitter.predict(untreated)[:, 0]
+    held_out = choose_held_out(views, fitter)
+    one_split = isinstance(held_out, AveragedFolds) and len(held_out.fitters) == 1
+    steady = baseline if one_split else held_out.predict(untreated)
     if not isinstance(views.configuration.base_learner, Linear):
-        baseline = _blend_in_base_learner(views, fold, untreated, baseline)
+        other = _base_learner_predictions(views, fold, untreated)
+        baseline, steady = (_blend(untreated, own, other) for own in (baseline, steady))
     left = untreated - baseline
 
     by_arm = fitter.predict(left, by_arm=True)
@@ -88,7 +99,11 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
         scale=scale,
         propensity=propensity,
         clipped=clipped,
-        residuals=Residuals(contrast, left + constant * contrast, clipped * (1 - clipped)),
+        residuals=Residuals(
+            contrast, untreated - steady + constant * contrast, clipped * (1 - clipped)
+        ),
+        prognosis=steady,
+        held_out=held_out,
         scores=winsorized(scores, settings.winsorize),
         overlap=describe_overlap(propensity, treatment, notes),
     )

@@ -57,4 +57,8 @@ class Design:
 
 
 def is_narrow(n_rows: int, n_columns: int) -> bool:
-    return n_columns <= 1_000 or n_columns <= min(n_rows // 4, 4_000)
+    return n_columns <= 1_000 or n_columns <= min(n_rows // 2, 4_000)
+
+
+def row_chunks(n_rows: int) -> list[slice]:
+    return [slice(start, start + 4 * CHUNK_ROWS) for start in range(0, n_rows, 4 * CHUNK_ROWS)]

@@ -1,14 +1,18 @@
 """Group-lasso paths: from a Gram matrix when the design is narrow, by working sets when wide."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from .._types import Array
 from .design import Groups
-from .kernels import group_lasso_paths
+from .kernels import project_rows
+from .lasso_kernels import group_lasso_paths, solve_working_sets, widen_working_sets
 
 _NO_COEFFICIENTS = np.empty((0, 0, 0))
-_WORKING_MARGIN = 0.88
+_MANY_RESPONSES = 10  # from here on, a copy of the subsample pays
 
 
 def matched_penalties(levels: Array, groups: Groups, fraction: float = 1.0) -> Array:
@@ -42,12 +46,13 @@ def gram_paths(
 ) -> Array:
     """Which covariates are selected, as (response, point, covariate).
 
-    ``scales`` multiplies the penalties: a row for each response, or one row for all.
+    ``scales`` multiplies the penalties: a row for each response, or one row for all. The
+    arithmetic has the precision of ``gram``.
     """
     selected = np.zeros((len(cross), len(penalties), groups.n_covariates), np.uint8)
-    scales = np.broadcast_to(scales, (len(cross), scales.shape[1])).copy()
-    arrays = (np.ascontiguousarray(array, float) for array in (gram, cross, penalties, scales))
-    gram, cross, penalties, scales = arrays
+    gram = np.ascontiguousarray(gram)
+    cross = np.ascontiguousarray(cross, gram.dtype)
+    penalties, scales = np.ascontiguousarray(penalties, float), np.ascontiguousarray(scales, float)
     starts, owners = groups.starts, groups.owners
     group_lasso_paths(
         gram, cross, starts, penalties, scales, tolerance, owners, selected, coefficients
@@ -60,44 +65,40 @@ class WideDesign:
 
     Each response is solved on a working set of groups. A matrix product then checks every other
     group's optimality condition, and those that break it join the set, until none does. That
-    product runs in single precision, with a margin.
+    product runs in single precision, with a margin. With ``rough``, so does the rest.
     """
 
-    def __init__(self, matrix: Array, multiplier: Array | None, groups: Groups) -> None:
-        self.groups = groups
-        self.multiplier = np.ones(len(matrix)) if multiplier is None else multiplier
-        self.by_column = np.ascontiguousarray(matrix[:, 1:].T)
-        self.single = np.ascontiguousarray(matrix[:, 1:], np.float32)
+    def __init__(
+        self, matrix: Array, multiplier: Array | None, groups: Groups, rough: bool = False
+    ) -> None:
+        self.groups, self.rough = groups, rough
+        self.real: Any = np.float32 if rough else np.float64
+        multiplier = np.ones(len(matrix)) if multiplier is None else multiplier
+        self.multiplier: Array = multiplier.astype(self.real)
+        scaled = np.multiply(matrix[:, 1:], self.multiplier[:, None], dtype=self.real)
+        self.by_column = np.ascontiguousarray(scaled.T)
+        self.single = scaled.astype(np.float32, copy=False)
 
     def centred(self, rows: Array, values: Array) -> Array:
         """Take the intercept out of each row of ``values``."""
-        intercept = self.multiplier[rows]
+        intercept, values = self.multiplier[rows], np.ascontiguousarray(values, self.real)
         return values - (values @ intercept / (intercept @ intercept))[:, None] * intercept
 
-    def columns(self, rows: Array, columns: Array | slice) -> Array:
-        """Some columns (as rows) on a subsample, scaled and centred."""
-        return self.centred(
-            rows, self.by_column[columns].take(rows, axis=1) * self.multiplier[rows]
-        )
+    def columns(self, rows: Array) -> Array:
+        """The columns (as rows) on a subsample, scaled and centred."""
+        return self.centred(rows, self.by_column.take(rows, axis=1))
+
+    def _projector(self, rows: Array, count: int) -> Callable[[Array], Array]:
+        """The products of all columns with up to ``count`` vectors on some rows."""
+        if count == 1:
+            return lambda one: project_rows(self.single, rows, one[0].astype(np.float32))[None]
+        part = self.single if len(rows) == len(self.single) else self.single[rows]
+        return lambda some: some.astype(np.float32, copy=False) @ part
 
     def score_norms(self, rows: Array, responses: Array) -> Array:
         """The norm of each group's cross-product with each row of ``responses``, rounded up."""
-        padded = np.zeros((len(responses), len(self.single)), np.float32)
-        padded[:, rows] = self.centred(rows, responses) * self.multiplier[rows]
-        return np.sqrt(self.groups.total((padded @ self.single) ** 2), dtype=float) * (1 + 1e-4)
-
-    def _solve(
-        self, rows: Array, response: Array, working: Array, penalties: Array, tolerance: float
-    ) -> tuple[Array, Array, Array]:
-        groups = self.groups
-        part = self.columns(rows, groups.columns(working))
-        starts = np.append(0, np.cumsum(groups.starts[working + 1] - groups.starts[working]))
-        own = np.arange(len(working))
-        subset = Groups(starts, own, groups.shares[working], groups.curved[working], len(own))
-        coefficients = np.zeros((1, len(penalties), len(part)))
-        cross, ones = (part @ response)[None], np.ones((1, len(own)))
-        active = gram_paths(part @ part.T, cross, subset, penalties, ones, tolerance, coefficients)
-        return active[0], coefficients[0], response - coefficients[0] @ part
+        scores = self._projector(rows, len(responses))(self.centred(rows, responses))
+        return np.sqrt(self.groups.total(scores**2), dtype=float) * (1 + 1e-4)
 
     def paths(
         self,
@@ -106,46 +107,30 @@ class WideDesign:
         penalties: Array,
         scales: Array,
         tolerance: float,
-        coefficients: Array | None = None,
+        coefficients: Array = _NO_COEFFICIENTS,
     ) -> Array:
-        """As ``gram_paths``, with a row of ``responses`` for each response.
+        """As ``gram_paths``, with a row of ``responses`` for each response, on increasing rows.
 
-        A lone response is checked at every point. Many (the replays) are checked at the last
-        point only, which misses just a group that would enter and leave again before it.
+        Rough paths, and many at once (the replays), are checked at the last point only. That
+        misses just a group that would enter and leave again before it.
         """
-        groups, n_responses = self.groups, len(responses)
-        responses = self.centred(rows, responses)
-        checked = slice(None) if n_responses == 1 else slice(-1, None)
-        limits = ((penalties[checked] * scales[:, None, :]) ** 2).astype(np.float32)
-        single = self.single[rows]
-        selected = np.zeros((n_responses, len(penalties), groups.n_covariates), np.uint8)
-        working = {r: np.empty(0, np.intp) for r in range(n_responses)}
-        residuals = {r: responses[r][None] for r in working}
-        while residuals:
-            stacked = np.concatenate(list(residuals.values())) * self.multiplier[rows]
-            scores = stacked.astype(np.float32) @ single
-            strains = np.split(groups.total(np.square(scores, out=scores)), len(residuals))
-            for r, strain in zip(list(residuals), strains, strict=True):
-                excess = (strain / limits[r % len(limits)]).max(axis=0)
-                excess[working[r]] = 0
-                if excess.max() < 0.999:
-                    del residuals[r]
-                    continue
-                joining = np.flatnonzero(excess > _WORKING_MARGIN**2)
-                room = max(100, len(working[r]))
-                joining = joining[np.argsort(-excess[joining], kind="stable")[:room]]
-                own = working[r] = np.sort(np.append(working[r], joining))
-                active, beta, residual = self._solve(
-                    rows,
-                    responses[r],
-                    own,
-                    penalties[:, own] * scales[r % len(scales), own],
-                    tolerance,
-                )
-                residuals[r] = residual[checked]
-                point, group = np.nonzero(active)
-                selected[r] = 0
-                selected[r, point, groups.owners[own[group]]] = 1
-                if coefficients is not None:
-                    coefficients[r][:, groups.columns(own)] = beta
-        return selected
+        groups, count, responses = self.groups, len(responses), self.centred(rows, responses)
+        n_checked = 1 if self.rough or count > 1 else len(penalties)
+        project = self._projector(rows, count * n_checked)
+        selected = np.zeros((count, len(penalties), groups.n_covariates), np.uint8)
+        working, unsolved = np.zeros((count, len(groups.owners)), bool), np.arange(count)
+        residuals = np.repeat(responses[:, None], n_checked, axis=1)
+        by_column, intercept, own = self.by_column, self.multiplier[rows], rows
+        if count >= _MANY_RESPONSES:
+            by_column, own = by_column.take(rows, axis=1), np.arange(len(rows))
+        data = by_column, own, intercept, responses
+        problem = groups.starts, penalties, scales, tolerance, groups.owners
+        state = working, residuals, selected, coefficients
+        while True:
+            scores = project(residuals[unsolved].reshape(-1, len(rows)))
+            scores = scores.reshape(len(unsolved), n_checked, -1)
+            checked = groups.starts, penalties[-n_checked:], scales
+            unsolved = unsolved[widen_working_sets(scores, unsolved, *checked, working)]
+            if not len(unsolved):
+                return selected
+            solve_working_sets(*data, unsolved, *problem, *state)

@@ -1,6 +1,10 @@
 """Gram matrices and cross-products of a design, over any rows, in double precision."""
 
+import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +15,7 @@ from .plan import Plan, rows_by_label
 
 _PASS_ROWS = 131_072
 _GRAM_ROWS = 1_024
+_SHARES = 8  # a fixed number, so that sums do not depend on the threads
 _ONES = np.ones(_GRAM_ROWS)
 
 
@@ -31,12 +36,12 @@ class Outcomes:
         return self.fitted[rows, None] + self.signs.T[plan.cell[rows]] * self.residual[rows, None]
 
 
-def gram_of(matrix: Array, rows: Array, multiplier: Array | None = None) -> Array:
-    """The Gram matrix of some rows, each first scaled by its ``multiplier``."""
+def gram_of(matrix: Array, rows: Array, multiplier: Array | None = None, real: Any = None) -> Array:
+    """The Gram matrix of some rows, each scaled by its ``multiplier``; products are in ``real``."""
     total = None
     for start in range(0, max(len(rows), 1), _GRAM_ROWS):
         chunk = rows[start : start + _GRAM_ROWS]
-        part = np.empty((len(chunk), matrix.shape[1]), matrix.dtype)
+        part = np.empty((len(chunk), matrix.shape[1]), real or matrix.dtype)
         gather_scaled(matrix, chunk, _ONES if multiplier is None else multiplier[chunk], part)
         product = (part.T @ part).astype(float, copy=False)
         total = product if total is None else np.add(total, product, out=total)
@@ -71,9 +76,9 @@ def predict(matrix: Array, coefficients: Array, workers: Workers) -> Array:
     return np.concatenate(workers.map(lambda rows: matrix[rows] @ cast, _passes(len(matrix))))
 
 
-def centre_gram(gram: Array) -> Array:
+def centre_gram(gram: Array, real: Any = float) -> Array:
     """Take the intercept, column 0, out of the other columns."""
-    out = np.empty((len(gram) - 1,) * 2)
+    out = np.empty((len(gram) - 1,) * 2, real)
     partial_out_first(gram, out)
     return out
 
@@ -84,57 +89,86 @@ def centre_cross(cross: Array, first_row: Array) -> Array:
 
 
 class Moments:
-    """Sums over subsamples of a design whose rows are scaled by ``multiplier``."""
+    """Sums over subsamples of a design whose rows are scaled by ``multiplier``.
+
+    With ``rough``, the subsamples' sums are in single precision.
+    """
 
     def __init__(
-        self, matrix: Array, multiplier: Array | None, plan: Plan, workers: Workers
+        self,
+        matrix: Array,
+        multiplier: Array | None,
+        plan: Plan,
+        workers: Workers,
+        rough: bool = False,
     ) -> None:
         self.matrix, self.multiplier, self.plan = matrix, multiplier, plan
+        self.real = np.float32 if rough else np.float64
         self.by_block: Array | None = None
-        if plan.summed:
-            blocks = rows_by_label(plan.block)
-            self.by_block = np.stack(workers.map(self._gram_of, blocks))
-            self.total = self.by_block.sum(axis=0)
-        else:
-            self.total = self._gram_of(np.arange(len(matrix)))
+        if not plan.summed:
+            self.total = self._gram_of(np.arange(len(matrix)), matrix.dtype)
+            return
+        blocks, width = rows_by_label(plan.block), matrix.shape[1]
+        self.by_block = by_block = np.empty((len(blocks), width, width), self.real)
 
-    def _gram_of(self, rows: Array) -> Array:
+        def fill(some: Array) -> Array:
+            total = np.zeros((width, width))
+            for block in some:
+                by_block[block] = gram = self._gram_of(blocks[block], matrix.dtype)
+                total += gram
+            return total
+
+        self.total = np.sum(
+            [*workers.stream(fill, np.array_split(np.arange(len(blocks)), _SHARES))], axis=0
+        )
+
+    def on(self, plan: Plan, workers: Workers) -> "Moments":
+        """For other subsamples. Sums over the same blocks are kept."""
+        if plan.block is not self.plan.block:
+            return Moments(self.matrix, self.multiplier, plan, workers, self.real is np.float32)
+        other = copy.copy(self)
+        other.plan = plan
+        return other
+
+    def _gram_of(self, rows: Array, real: Any) -> Array:
         if self.multiplier is not None:
             rows = rows[self.multiplier[rows] != 0]
-        return gram_of(self.matrix, rows, self.multiplier)
+        return gram_of(self.matrix, rows, self.multiplier, real)
 
     def gram(self, subsample: int) -> Array:
         if self.by_block is None:
-            return self._gram_of(self.plan.rows(subsample))
-        return np.tensordot(self.plan.members[subsample].astype(float), self.by_block, 1)
+            real = np.float32 if self.real is np.float32 else self.matrix.dtype
+            return self._gram_of(self.plan.rows(subsample), real)
+        return np.tensordot(self.plan.members[subsample].astype(self.real), self.by_block, 1)
 
-    def all_centred(self, workers: Workers) -> tuple[Array, Array]:
-        """Every subsample's centred Gram matrix, and its raw one's intercept row."""
-        members, width = self.plan.members, len(self.total)
-        centred = np.empty((len(members), width - 1, width - 1))
-        first_rows = np.empty((len(members), width))
-        summed = None if self.by_block is None else np.tensordot(members * 1.0, self.by_block, 1)
+    def centred(self, pairs: range) -> Iterator[tuple[Array, Array]]:
+        """For each subsample of some pairs, the centred Gram matrix and the intercept's row.
 
-        def fill(pairs: Array) -> None:
-            for pair in pairs:
-                grams = self._pair(pair) if summed is None else summed[2 * pair : 2 * pair + 2]
-                for subsample, gram in enumerate(grams, 2 * pair):
-                    partial_out_first(gram, centred[subsample])
-                    first_rows[subsample] = gram[0]
+        The second of a pair comes by subtraction if the two cover most rows.
+        """
+        members = self.plan.members[2 * pairs.start : 2 * pairs.stop]
+        left = ~(members[0::2] | members[1::2])
+        if self.by_block is not None and left.any():
+            grams: Any = np.tensordot(members.astype(self.real), self.by_block, 1)
+        elif self.by_block is not None:
+            firsts = np.tensordot(members[0::2].astype(self.real), self.by_block, 1)
+            grams = (gram for first in firsts for gram in (first, self._rough_total - first))
+        else:
+            grams = (gram for pair in pairs for gram in self._pair(pair, left[pair - pairs.start]))
+        for gram in grams:
+            yield centre_gram(gram, self.real), gram[0].astype(float)
 
-        workers.map(fill, np.array_split(np.arange(self.plan.n_pairs), 4 * workers.n_threads))
-        self.by_block = None  # large, and no longer needed
-        return centred, first_rows
+    @cached_property
+    def _rough_total(self) -> Array:
+        return self.total.astype(self.real)
 
-    def _pair(self, pair: int) -> tuple[Array, Array]:
-        """The second Gram matrix comes by subtraction if the pair covers most rows."""
+    def _pair(self, pair: int, left: Array) -> tuple[Array, Array]:
         first = self.gram(2 * pair)
-        left = ~(self.plan.members[2 * pair] | self.plan.members[2 * pair + 1])
         if left.mean() > 0.25:
             return first, self.gram(2 * pair + 1)
         second = self.total - first
         if left.any():
-            second -= self._gram_of(np.flatnonzero(left[self.plan.block]))
+            second -= self._gram_of(np.flatnonzero(left[self.plan.block]), self.matrix.dtype)
         return first, second
 
 

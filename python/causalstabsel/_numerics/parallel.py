@@ -109,7 +109,7 @@ class Workers:
 
     def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
         """Light work over shared memory: always on this machine."""
-        return list(self._on_threads(function, tasks))
+        return list(self.stream(function, tasks))
 
     def spread(
         self, function: Callable[..., T], shared: Sequence[Any], tasks: Sequence[Any], label: str
@@ -119,7 +119,7 @@ class Workers:
         On Dask, each shared object travels to each worker once, however many calls use it.
         """
         if self._backend is None:
-            results = self._on_threads(lambda task: function(*shared, task), tasks)
+            results = self.stream(lambda task: function(*shared, task), tasks)
         else:
             sent = [self._send(one) for one in shared]
             calls = (joblib.delayed(_remote)(function, *sent, _Parcel(task)) for task in tasks)
@@ -137,7 +137,8 @@ class Workers:
             self._sent[id(shared)] = shared, client.submit(_unchanged, _Parcel(shared), pure=False)
         return self._sent[id(shared)][1]
 
-    def _on_threads(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> Iterator[T]:
+    def stream(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> Iterator[T]:
+        """As ``map``, holding only a few results at a time."""
         if self._pool is None or len(tasks) == 1:
             yield from map(function, tasks)
             return

@@ -8,6 +8,8 @@ from .design import Design
 from .moments import gram_of, sums_by_label
 from .parallel import Workers
 
+KEEP_LEVEL = 0.05  # for a group to stay in a model, and the laxest at which one enters
+
 
 class WeightedGram:
     """The Gram matrix of a design with scaled rows: whole if narrow, else rows on demand."""

@@ -22,7 +22,7 @@ def _estimation(settings: dict[str, Any]) -> str:
     return f"the predictions of a {learner} trained on the remaining rows"
 
 
-def _error_control(settings: dict[str, Any]) -> str:
+def _error_control(settings: dict[str, Any], n_replays: int) -> str:
     target = f"the false discovery rate at {settings['target_fdr']}"
     if settings["target_fp"] is not None:
         target = f"the expected number of false positives at {settings['target_fp']:g}"
@@ -33,7 +33,7 @@ def _error_control(settings: dict[str, Any]) -> str:
         )
     return (
         f"The selection aimed to hold {target}. The null distribution of the stability score was "
-        f"estimated from {settings['n_replays']} wild-bootstrap replays of the selection; this "
+        f"estimated from {n_replays} wild-bootstrap replays of the selection; this "
         "calibration is an addition to the published method, and is an estimate rather than a "
         "finite-sample guarantee."
     )
@@ -42,6 +42,7 @@ def _error_control(settings: dict[str, Any]) -> str:
 def methods_paragraph(found: Any) -> str:
     result = selection_of(found)
     study, settings = result.study, result.settings
+    spent = result.monte_carlo or settings
     sentences = [
         f"We looked for modifiers of the effect of '{study['treated']}' against "
         f"'{study['control']}', measured as the {effect_scale(result)}, among "
@@ -49,7 +50,7 @@ def methods_paragraph(found: Any) -> str:
         '"Causal stability selection" (Bargagli-Stoffi and Melikechi, arXiv 2605.09300) as '
         f"implemented in causalstabsel {result.versions['causalstabsel']} "
         f"(seed {settings['seed']}).",
-        f"In each of {settings['n_pairs']} complementary pairs of subsamples of about "
+        f"In each of {spent['n_pairs']} complementary pairs of subsamples of about "
         f"{study['subsample_rows']:,} rows, stratified by arm, "
         f"{_SELECTORS.get(settings['selector'], 'an importance function')} was applied to "
         f"{_estimation(settings)}.",
@@ -57,6 +58,11 @@ def methods_paragraph(found: Any) -> str:
         if study["propensity"] == "known"
         else "Propensities were estimated from the covariates, assuming no unmeasured confounding.",
     ]
+    if result.sets is not None:
+        sentences.append(
+            "Steps and products of up to three covariates were searched for by robust score tests, "
+            "and near-copies among the covariates were also scored as sets."
+        )
     if study["adjusted_for"]:
         sentences.append(f"All models also held {', '.join(study['adjusted_for'])}.")
     if study["horizon"] is not None:
@@ -70,7 +76,7 @@ def methods_paragraph(found: Any) -> str:
         sentences.append(
             f"We left out {study['n_incomplete']:,} rows with no outcome or treatment."
         )
-    sentences.append(_error_control(settings))
+    sentences.append(_error_control(settings, spent["n_replays"]))
     errors = "cluster-robust" if study["n_clusters"] else "HC1"
     estimated = "The average effect was estimated"
     if isinstance(found, AnalysisData):

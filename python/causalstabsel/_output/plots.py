@@ -9,7 +9,8 @@ import pandas as pd
 from .._inputs.checks import check_count
 from .._messages import InputError, listing
 from .._results.analysis import AnalysisData, selection_of
-from .summary import effect_scale
+from .._results.result import ResultData
+from .summary import effect_scale, one_of, unresolved_sets
 
 _MAIN, _CONTRAST, _GREY = "#0072B2", "#D55E00", "#9A9A9A"
 _PALETTE = (_MAIN, _CONTRAST, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7B3294")
@@ -60,24 +61,40 @@ def _held_out(found: Any) -> AnalysisData:
     return found
 
 
+def _named_paths(result: ResultData) -> tuple[str, list[tuple[str, list[int]]]]:
+    """A legend's title, and the label and columns of each entry."""
+    entries = [[name] for name in result.selected]
+    entries += [one["covariates"] for one in unresolved_sets(result)]
+    title = "Selected" if entries else "Strongest (none selected)"
+    entries = entries or [[result.covariates[j]] for j in result.ranking[:3]]
+    return title, [
+        (one_of(names) if names[1:] else names[0], [*map(result.covariates.index, names)])
+        for names in entries
+    ]
+
+
 def stability_paths(found: Any, ax: Any = None) -> Any:
-    """Selection probabilities along the path, with the strongest selected covariates named."""
+    """Selection probabilities along the path, with the strongest covariates named."""
     result, ax = selection_of(found), _axes(ax)
     ax.plot(result.lambdas, result.paths, color=_GREY, linewidth=0.6, alpha=0.5)
-    named = result.ranking[: len(result.selected)]
-    rest = named[len(_PALETTE) :]
+    title, entries = _named_paths(result)
+    rest = [j for _, columns in entries[len(_PALETTE) :] for j in columns]
     others = ax.plot(
         result.lambdas, result.paths[:, rest], color="#444", linewidth=1, linestyle="--"
     )
     lines, labels = [], []
-    for j, colour in zip(named, _PALETTE, strict=False):
-        lines += ax.plot(result.lambdas, result.paths[:, j], color=colour, linewidth=2)
-        labels.append(_label(result.covariates[j]))
-    if len(rest):
-        lines, labels = [*lines, others[0]], [*labels, f"{len(rest)} more"]
-    if lines:
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-        ax.legend(lines, labels, title="Selected", frameon=False, fontsize="small", **place)
+    for (name, columns), colour in zip(entries, _PALETTE, strict=False):
+        lines += ax.plot(result.lambdas, result.paths[:, columns], color=colour, linewidth=2)[:1]
+        labels.append(_label(name))
+    if rest:
+        lines, labels = [*lines, others[0]], [*labels, f"{len(entries) - len(_PALETTE)} more"]
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    # Matplotlib before 3.10 drops an entry whose label starts with an underscore.
+    legend = ax.legend(
+        lines, ["x"] * len(lines), title=title, frameon=False, fontsize="small", **place
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
     ax.set(xscale="log", ylim=(-0.02, 1.02), ylabel="Selection probability")
     ax.set_xlabel("\u03bb (more is selected to the right)")
     ticks = [
@@ -93,6 +110,11 @@ def q_values(found: Any, top: int = 25, ax: Any = None) -> Any:
     """The ``top`` strongest covariates by q-value."""
     result = selection_of(found)
     table = result.to_frame().head(check_count("top", top, 1))
+    total, count = len(result.covariates), len(table)
+    if sets := unresolved_sets(result):
+        more = pd.DataFrame(sets).assign(covariate=[one_of(s["covariates"]) for s in sets])
+        parts = table[table["selected"]], more.assign(selected=True), table[~table["selected"]]
+        table = pd.concat(parts, ignore_index=True)
     labels = [_label(name) for name in table["covariate"]]
     ax, rows = _axes(ax, _height(labels)), np.arange(len(table))
     for chosen, colour, name in ((True, _MAIN, "Selected"), (False, _GREY, "Not selected")):
@@ -102,8 +124,7 @@ def q_values(found: Any, top: int = 25, ax: Any = None) -> Any:
     if (target := result.settings["target_fdr"]) is not None:
         ax.axvline(target, color=_CONTRAST, linestyle="--", linewidth=1, label="Target FDR")
     ax.set_yticks(rows, labels, fontsize="small")
-    total = len(result.covariates)
-    part = f" (strongest {len(table)} of {total:,})" if len(table) < total else ""
+    part = f" (strongest {count} of {total:,})" if count < total else ""
     ax.set(xlim=(0, 1.02), ylim=(len(table) - 0.4, -0.6), xlabel=f"q-value{part}")
     above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3}
     ax.legend(frameon=False, fontsize="small", **above)

@@ -76,26 +76,57 @@ def facts(found: Any) -> list[tuple[str, str]]:
     return lines
 
 
-def verdict(result: ResultData) -> str:
-    selected, total = result.selected, len(result.covariates)
-    if selected:
-        return f"Selected {len(selected)} of {total} covariates: {', '.join(selected)}."
-    text = f"No covariate was selected at {target_text(result)}."
-    best = result.ranking[0]
+def one_of(names: list[str]) -> str:
+    return f"one of {', '.join(names)}"
+
+
+def unresolved_sets(result: ResultData) -> list[dict[str, Any]]:
+    """The selected sets of near-copies in which no single covariate is selected."""
+    chosen, selected = result.selected_sets, set(result.selected)
+    sets = (one for one in result.sets or () if len(one["covariates"]) > 1)
+    return [
+        one
+        for one in sets
+        if one["covariates"] in chosen and selected.isdisjoint(one["covariates"])
+    ]
+
+
+def _empty_verdict(result: ResultData) -> list[str]:
+    sentences, best = [f"No covariate was selected at {target_text(result)}."], result.ranking[0]
+    if unresolved_sets(result):
+        return sentences
     if result.stability[best] > 0:
-        text += (
-            f" The strongest, {result.covariates[best]}, has q-value "
+        sentences.append(
+            f"The strongest, {result.covariates[best]}, has q-value "
             f"{number(result.q_values[best])} and efp score {number(result.efp[best])}."
         )
     if result.global_p_value is not None and result.global_p_value <= 0.05:
-        return text + (
-            " The global test does suggest that the effect varies, but the data do not single "
+        sentences.append(
+            "The global test does suggest that the effect varies, but the data do not single "
             "out a covariate; correlated ones may share the signal."
         )
-    return text + (
-        " This does not show that the effect is the same for everyone: finding modifiers takes "
-        "far more data than finding an average effect."
-    )
+    else:
+        sentences.append(
+            "This does not show that the effect is the same for everyone: finding modifiers takes "
+            "far more data than finding an average effect."
+        )
+    return sentences
+
+
+def verdict(result: ResultData) -> str:
+    selected, total = result.selected, len(result.covariates)
+    sentences = [f"Selected {len(selected)} of {total} covariates: {', '.join(selected)}."]
+    if not selected:
+        sentences = _empty_verdict(result)
+    if pairs := result.interactions:
+        sentences.append(f"Acting jointly: {'; '.join(map(' and '.join, pairs))}.")
+    sentences += [
+        f"The data point to {one_of(one['covariates'])}, which are too alike to tell apart."
+        for one in unresolved_sets(result)
+    ]
+    if close := result.borderline:
+        sentences.append(f"Borderline, so another seed may decide otherwise: {', '.join(close)}.")
+    return " ".join(sentences)
 
 
 def leading_rows(result: ResultData) -> pd.DataFrame:

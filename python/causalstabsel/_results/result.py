@@ -8,9 +8,10 @@ import pandas as pd
 
 from .._estimation.inference import Estimate
 from .._inputs.checks import check_number
-from .._inputs.settings import check_target
+from .._inputs.settings import Target, check_target
 from .._messages import InputError, warn_all
 from .._selection.caveats import resolution_notes
+from .._selection.scoring import is_borderline
 from .._types import Array
 
 
@@ -33,23 +34,59 @@ class ResultData:
     settings: dict[str, Any]
     versions: dict[str, str]
     warnings: list[str]
+    # Results saved in format 1 lack the rest.
+    ranks: Array | None = None
+    efp_errors: Array | None = None
+    q_value_errors: Array | None = None
+    sets: list[dict[str, Any]] | None = None
+    joint_pairs: list[list[str]] | None = None
+    monte_carlo: dict[str, int] | None = None
 
     @property
     def ranking(self) -> Array:
         """Column positions, strongest first."""
-        return np.lexsort((-self.stability, self.efp))
+        if self.ranks is None:
+            return np.lexsort((-self.stability, self.efp))
+        return np.argsort(self.ranks)
+
+    @property
+    def _target(self) -> Target:
+        return check_target(self.settings["target_fdr"], self.settings["target_fp"])
 
     @property
     def selected(self) -> list[str]:
         """The covariates selected at the fit's own target, strongest first."""
-        return self._names(self._mask(self.settings["target_fdr"], self.settings["target_fp"]))
+        return self._names(self._mask(self._target))
+
+    @property
+    def selected_sets(self) -> list[list[str]]:
+        """Lists that each hold at least one modifier, with the target held over the lists."""
+        if self.sets is None:
+            return [[name] for name in self.selected]
+        target = self._target
+        key = "q_value" if target.is_rate else "efp"
+        return [list(one["covariates"]) for one in self.sets if target.is_met(one[key])]
+
+    @property
+    def interactions(self) -> list[list[str]]:
+        """Pairs of selected covariates that act jointly, strongest first."""
+        selected = set(self.selected)
+        return [list(pair) for pair in self.joint_pairs or () if selected.issuperset(pair)]
+
+    @property
+    def borderline(self) -> list[str]:
+        """Covariates within two Monte Carlo errors of the target, on either side."""
+        target = self._target
+        scores, errors = (
+            (self.q_values, self.q_value_errors) if target.is_rate else (self.efp, self.efp_errors)
+        )
+        return [] if errors is None else self._names(is_borderline(scores, errors, target.level))
 
     def _names(self, mask: Array) -> list[str]:
         return [self.covariates[j] for j in self.ranking if mask[j]]
 
-    def _mask(self, target_fdr: Any, target_fp: Any) -> Array:
-        scores, target = (self.q_values, target_fdr) if target_fp is None else (self.efp, target_fp)
-        return (scores <= target * (1 + 1e-12)) & (self.stability > 0)
+    def _mask(self, target: Target) -> Array:
+        return target.is_met(self.q_values if target.is_rate else self.efp) & (self.stability > 0)
 
     def select(
         self,
@@ -72,15 +109,16 @@ class ResultData:
             least = 1 if threshold == 1 else check_number("threshold", threshold, 0, 1)
             return self._names(self.paths.max(axis=0) >= least)
         target = check_target(target_fdr, target_fp)
-        warn_all(resolution_notes(target.level, self.settings["n_replays"]))
-        return self._names(self._mask(**target.record()))
+        n_replays = (self.monte_carlo or self.settings)["n_replays"]
+        warn_all(resolution_notes(target.level, n_replays))
+        return self._names(self._mask(target))
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each covariate, strongest first."""
         frame = pd.DataFrame(
             {
                 "covariate": self.covariates,
-                "selected": self._mask(self.settings["target_fdr"], self.settings["target_fp"]),
+                "selected": self._mask(self._target),
                 "efp": self.efp,
                 "q_value": self.q_values,
                 "efp_bound": self.efp_bound,

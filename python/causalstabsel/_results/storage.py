@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import fields, is_dataclass
+from collections.abc import Iterable
+from dataclasses import MISSING, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from .analysis import AnalysisData
 from .result import ResultData
 
 FORMAT = "causalstabsel"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SCORES = ("efp", "q_values", "efp_bound", "stability")
+_LATER_SCORES = {"ranks": int, "efp_errors": float, "q_value_errors": float}
 _REQUIRED_KEYS = {
     "study": {"outcome", "treated", "control", "n_input", "n_treated", "n_candidates"},
     "settings": {"target_fdr", "target_fp", "error_control", "n_replays", "seed"},
@@ -57,14 +59,33 @@ def _texts(data: Any) -> list[str]:
     return data
 
 
+def _fields_of(kind: type, data: dict[str, Any]) -> dict[str, Any]:
+    """Fields with a default came after format 1, and may be absent."""
+    return {
+        field.name: data[field.name] if field.default is MISSING else data.get(field.name)
+        for field in fields(kind)
+    }
+
+
+def _check_names(lists: Iterable[Any], covariates: list[str]) -> None:
+    if not set(covariates).issuperset(name for names in lists for name in _texts(names)):
+        raise ValueError("a list of covariates holds an unknown name")
+
+
 def _result(data: dict[str, Any]) -> ResultData:
-    values = {field.name: data[field.name] for field in fields(ResultData)}
+    values = _fields_of(ResultData, data)
     p, n_points = len(_texts(data["covariates"])), len(data["lambdas"])
-    shapes = {**dict.fromkeys(_SCORES, (p,)), "lambdas": (n_points,), "paths": (n_points, p)}
+    scores = [*_SCORES, *(name for name in _LATER_SCORES if values[name] is not None)]
+    shapes = {**dict.fromkeys(scores, (p,)), "lambdas": (n_points,), "paths": (n_points, p)}
     for name, shape in shapes.items():
-        values[name] = np.array(data[name], dtype=float)
+        values[name] = np.array(data[name], dtype=_LATER_SCORES.get(name, float))
         if values[name].shape != shape or not np.isfinite(values[name]).all():
             raise ValueError(f"'{name}' is incomplete")
+    sets = values["sets"] or ()
+    if not all(one["efp"] >= 0 and one["q_value"] >= 0 for one in sets):
+        raise ValueError("'sets' is incomplete")
+    _check_names([one["covariates"] for one in sets], data["covariates"])
+    _check_names(values["joint_pairs"] or (), data["covariates"])
     for name, keys in _REQUIRED_KEYS.items():
         if not keys <= set(data[name]):
             raise ValueError(f"'{name}' is incomplete")

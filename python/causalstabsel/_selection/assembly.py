@@ -1,6 +1,6 @@
 """Build the CATE estimator and the selector that a configuration names."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from .._models.propensity import Propensity
 from .._models.residuals import Residuals
 from .._models.views import Views
 from .._numerics.design import BRIEF_CELLS
-from .._numerics.moments import Outcomes
 from .._numerics.plan import Plan
-from .._types import Array
 from .effects import (
     CateEstimates,
     Effects,
@@ -21,23 +19,20 @@ from .effects import (
     SummedResidualOutcomes,
     SummedRidgeEstimates,
 )
-from .null_model import NullModels
-from .selectors import FunctionSelector, GainSelector, LassoSelector, Selector
+from .lasso_selector import LassoSelector
+from .preparation import Prepared
+from .selectors import FunctionSelector, GainSelector, Selector
 from .stability import Procedure
 
 
-@dataclass(frozen=True)
-class Assembly:
-    procedure: Procedure
-    outcomes: Outcomes
-    null_models: NullModels | None
-
-
-def _selector(views: Views, plan: Plan, residuals: Residuals) -> Selector:
+def _selector(views: Views, plan: Plan, residuals: Residuals, direct: Prepared | None) -> Selector:
     contrast = residuals.contrast if views.configuration.on_residuals else None
     match views.configuration.selector:
         case Lasso(adaptive=adaptive):
-            return LassoSelector(views.selector_design, contrast, plan, views.workers, adaptive)
+            moments = None if direct is None else direct.moments
+            noise = None if direct is None or adaptive else direct.additive.score_deviations()
+            design, workers = views.selector_design, views.workers
+            return LassoSelector(design, contrast, plan, workers, adaptive, moments, noise)
         case Custom(function):
             features = views.standardised
             return FunctionSelector(function, features, contrast, residuals.information, plan)
@@ -75,7 +70,7 @@ def _meta_estimates(meta: Meta, views: Views, plan: Plan, nuisances: Nuisances) 
     return CateEstimates(learner, plan)
 
 
-def _effects(views: Views, plan: Plan, nuisances: Nuisances) -> Effects:
+def _effects(views: Views, plan: Plan, nuisances: Nuisances, residuals: Residuals) -> Effects:
     learner = views.configuration.learner
     if isinstance(learner, Custom):
         matrix, treatment = views.features.matrix, views.study.treatment
@@ -83,18 +78,9 @@ def _effects(views: Views, plan: Plan, nuisances: Nuisances) -> Effects:
     if not views.configuration.on_residuals:
         return _meta_estimates(learner, views, plan, nuisances)
     if _is_summed(views, plan):
-        contrast = nuisances.residuals.contrast
+        contrast = residuals.contrast
         return SummedResidualOutcomes(views.selector_design.matrix, contrast, plan)
     return ResidualOutcomes(plan)
-
-
-def _outcome(views: Views, nuisances: Nuisances) -> Array:
-    """Under calibration every learner sees the residualised outcome, which has the same CATE."""
-    configuration, study = views.configuration, views.study
-    y = nuisances.residuals.residual if configuration.calibrated else nuisances.y
-    if not isinstance(configuration.learner, Custom):
-        return y
-    return y * nuisances.scale if configuration.calibrated or study.event is not None else study.y
 
 
 def _is_brief(views: Views, selector: Selector) -> bool:
@@ -105,20 +91,21 @@ def _is_brief(views: Views, selector: Selector) -> bool:
     return quick and isinstance(selector, LassoSelector) and selector.brief
 
 
-def _null_models(views: Views, plan: Plan, residuals: Residuals, selector: Selector) -> NullModels:
-    lasso = selector if isinstance(selector, LassoSelector) else None
-    direct = lasso if views.configuration.on_residuals else None
-    gram = None if direct is None or direct.moments is None else direct.moments.total
-    models = NullModels(views.selector_design, residuals, plan.cell, gram, views.workers)
-    if direct is not None and not direct.adaptive:
-        direct.use_noise_units(models.score_deviations())
-    return models
+def assemble(
+    views: Views, plan: Plan, nuisances: Nuisances, prepared: Prepared | None = None
+) -> Procedure:
+    direct = prepared if views.configuration.on_residuals else None
+    residuals = nuisances.residuals if direct is None else direct.residuals
+    selector = _selector(views, plan, residuals, direct)
+    effects = _effects(views, plan, nuisances, residuals)
+    return Procedure(effects, selector, plan.n_pairs, _is_brief(views, selector))
 
 
-def assemble(views: Views, plan: Plan, nuisances: Nuisances) -> Assembly:
-    selector, models = _selector(views, plan, nuisances.residuals), None
-    if views.configuration.calibrated:
-        models = _null_models(views, plan, nuisances.residuals, selector)
-    effects, brief = _effects(views, plan, nuisances), _is_brief(views, selector)
-    procedure = Procedure(effects, selector, plan.n_pairs, brief)
-    return Assembly(procedure, Outcomes.observed(_outcome(views, nuisances), plan), models)
+def reassemble(
+    procedure: Procedure, views: Views, plan: Plan, nuisances: Nuisances, prepared: Prepared
+) -> Procedure:
+    """The same procedure on other subsamples. Only lassos get further rounds."""
+    assert isinstance(procedure.selector, LassoSelector)
+    effects = _effects(views, plan, nuisances, prepared.residuals)
+    selector = procedure.selector.on(plan, views.workers)
+    return replace(procedure, effects=effects, selector=selector)

@@ -2,6 +2,9 @@
 
 from .._inputs.settings import Configuration
 from .._numerics.plan import Plan
+from .._types import Array
+
+_CONFOUNDED = 0.1  # the share of the variance in treatment that covariates explain
 
 
 def bound_notes(configuration: Configuration, plan: Plan) -> list[str]:
@@ -16,6 +19,19 @@ def bound_notes(configuration: Configuration, plan: Plan) -> list[str]:
     return [
         f"The paper's bound may not hold here: {'; and '.join(doubts)}. The false discovery rate "
         "can be several times the target. Use `error_control` 'calibrated' for a rate to report."
+    ]
+
+
+def extrapolation_notes(configuration: Configuration, propensity: Array) -> list[str]:
+    """CATE estimates reach where an arm has few rows, by an outcome model alone."""
+    mean = propensity.mean()
+    if configuration.on_residuals or propensity.var() < _CONFOUNDED * mean * (1 - mean):
+        return []
+    return [
+        "The arms differ in their covariates, and this configuration extrapolates its outcome "
+        "model to where an arm has few rows. A misfit too slight to see can then raise the false "
+        "discovery rate to several times the target. For a rate to report, leave `error_control`, "
+        "`learner`, `select_on` and `winsorize` at their defaults."
     ]
 
 

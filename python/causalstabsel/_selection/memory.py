@@ -19,6 +19,7 @@ def require_room(views: Views) -> None:
     if configuration.lasso is None or not configuration.on_residuals:
         replays = min(2 * settings.n_replays, 100)
         need += 8.0 * study.n_rows * (settings.n_pairs + 2 * replays * n_threads)
+    need += 8.0 * cells * (study.n_rows < TALL_ROWS)  # single-precision copies, by row and column
     need += 16.0 * settings.n_pairs * n_columns * (100 if study.n_rows >= TALL_ROWS else 1)
     remedy = ", `base_learner` 'ridge'" if configuration.curved_learner else ""
     require_memory(need, study.n_rows, len(study.table.names), remedy)

@@ -1,10 +1,14 @@
 """From selection probabilities to efp scores and q-values (the paper's sections 3.2 and 4.2)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from .._inputs.settings import Target
 from .._types import Array
 
 CUTOFF = 0.05
+_JITTERS = 100
 
 
 def _weights(grid: Array, delta: float) -> Array:
@@ -49,3 +53,39 @@ def q_values(efp: Array) -> Array:
     ratios = ordered / np.searchsorted(ordered, ordered, side="right")
     least = np.minimum.accumulate(ratios[::-1])[::-1]
     return np.minimum(least[np.searchsorted(ordered, efp)], 1)
+
+
+@dataclass(frozen=True)
+class Scored:
+    """The efp scores of some covariates or sets, with their Monte Carlo errors."""
+
+    stability: Array
+    efp: Array
+    efp_errors: Array
+    q_values: Array
+    q_value_errors: Array
+
+    def borderline(self, target: Target) -> Array:
+        if target.is_rate:
+            return is_borderline(self.q_values, self.q_value_errors, target.level)
+        return is_borderline(self.efp, self.efp_errors, target.level)
+
+
+def is_borderline(scores: Array, errors: Array, level: float) -> Array:
+    """Whether another seed could well put a score on the other side of the target."""
+    return np.abs(scores - level) < 2 * errors
+
+
+def with_q_values(
+    stability: Array, efp: Array, errors: Array, generator: np.random.Generator
+) -> Scored:
+    """A q-value depends on every efp score, so its error comes from jittering them all."""
+    moving, values = np.flatnonzero(errors > 0), q_values(efp)
+    spread = np.sqrt(np.log1p((errors[moving] / efp[moving]) ** 2))
+    noise = generator.standard_normal((_JITTERS // 2, len(moving)))
+    jittered = efp[moving] * np.exp(spread * np.concatenate([noise, -noise]))
+    q_errors = np.zeros(len(efp))
+    if len(moving):
+        logs = np.log([q_values(one) for one in jittered])
+        q_errors[moving] = values[moving] * np.sqrt(np.expm1(logs.var(axis=0)))
+    return Scored(stability, efp, errors, values, q_errors)

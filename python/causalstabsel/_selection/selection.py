@@ -1,40 +1,103 @@
 """The whole stage: paths on the observed outcome, then scores by the bound or by replays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
+import numpy as np
+from scipy import special
+
+from .._inputs.choices import Custom
 from .._models.nuisance import Nuisances
 from .._models.views import Views
+from .._numerics.moments import Outcomes
 from .._numerics.plan import Plan
 from .._types import Array
 from .assembly import assemble
-from .calibration import calibrate
-from .scoring import bound_efp, points_kept, running_bound, stability_scores
-from .stability import ObservedPaths
+from .global_test import SingleTerms, covariate_prior, global_p_value
+from .preparation import prepare
+from .rounds import Rounds, most_rounds
+from .scoring import Scored, bound_efp, points_kept, running_bound, with_q_values
+from .search.findings import Finding
+from .search.terms import owners_of
+from .stability import Observed
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Arrays run over the candidates. ``ResultData`` explains them."""
+    """Arrays run over the candidates. ``Result`` explains them."""
 
-    efp: Array
+    scored: Scored
     efp_bound: Array
-    stability: Array
     grid: Array
     paths: Array
+    ranking: Array
+    n_pairs: int
+    n_replays: int = 0
+    sets: tuple[list[Array], Scored] | None = None  # a partition of the candidates
+    pairs: Sequence[tuple[int, int]] = ()  # that act jointly
     global_p_value: float | None = None
 
 
+def _ranking(scored: Scored, probabilities: Array, terms: SingleTerms) -> Array:
+    """Ties go to the covariate selected more often, then to the one with more evidence alone."""
+    evidence = terms.evidence()[: len(scored.efp)].round(3)
+    return np.lexsort((-evidence, -probabilities.sum(axis=0), -scored.stability, scored.efp))
+
+
+def _by_bound(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
+    study, settings, workers = views.study, views.settings, views.workers
+    p, delta, y = study.n_candidates, settings.delta, nuisances.y
+    if isinstance(views.configuration.learner, Custom):
+        y = study.y if study.event is None else y * nuisances.scale
+    procedure = assemble(views, plan, nuisances)
+    paths = Observed(procedure, Outcomes.observed(y, plan), workers).paths(p, delta)
+    efp = bound_efp(paths.probabilities[:, :p], paths.grid, plan.n_pairs, delta)
+    bound = running_bound(paths.probabilities[:, :p], paths.grid, plan.n_pairs, delta)
+    paths = paths.head(points_kept(bound))
+    scores, probabilities = paths.scores(delta)[:p], paths.probabilities[:, :p]
+    errors = np.where(efp < p, efp * paths.score_errors(delta)[:p] / np.maximum(scores, 1e-300), 0)
+    scored = with_q_values(scores, efp, errors, settings.generator("errors"))
+    terms = SingleTerms(views.selector_design, nuisances.residuals, plan.cell, workers)
+    ranking = _ranking(scored, probabilities, terms)
+    return Selection(scored, efp, paths.grid, probabilities, ranking, plan.n_pairs)
+
+
+def _joint_pairs(findings: Sequence[Finding], n_covariates: int) -> list[tuple[int, int]]:
+    """From the terms that stand out among all that the dictionary holds."""
+    clear = (f for f in findings if special.chdtrc(1, f.statistic) * n_covariates <= f.share)
+    ranked = sorted(clear, key=lambda found: -found.statistic)
+    return [
+        *dict.fromkeys(pair for f in ranked for pair in combinations(sorted(owners_of(f.term)), 2))
+    ]
+
+
+def _by_replays(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
+    study, settings, workers = views.study, views.settings, views.workers
+    p, prepared = study.n_candidates, prepare(views, plan, nuisances)
+    rounds = Rounds(views, plan, nuisances, prepared)
+    for _ in range(most_rounds(views, plan)):
+        rounds.play()
+        scored, sets = rounds.scored()
+        if not any(one.borderline(settings.target).any() for one in (scored, sets[1])):
+            break
+    paths, findings = rounds.paths, prepared.effect.findings
+    probabilities = paths.probabilities[:, :p]
+    terms = SingleTerms(views.selector_design, prepared.residuals, plan.cell, workers)
+    prior = covariate_prior(prepared, nuisances, p)
+    return Selection(
+        scored=scored,
+        efp_bound=bound_efp(probabilities, paths.grid, paths.n_pairs, settings.delta),
+        grid=paths.grid,
+        paths=probabilities,
+        ranking=_ranking(scored, probabilities, terms),
+        n_pairs=paths.n_pairs,
+        n_replays=sum(map(len, rounds.replayed)),
+        sets=sets,
+        pairs=_joint_pairs(findings, len(prior)),
+        global_p_value=global_p_value(terms, prior, findings, settings.generator("flips"), workers),
+    )
+
+
 def select(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
-    settings, workers = views.settings, views.workers
-    p, delta, n_pairs = views.study.n_candidates, settings.delta, settings.n_pairs
-    parts = assemble(views, plan, nuisances)
-    observed = ObservedPaths(parts.procedure, parts.outcomes, p, delta, workers)
-    grid, paths = observed.grid, observed.probabilities[:, :p]
-    efp_bound = bound_efp(paths, grid, n_pairs, delta)
-    if parts.null_models is None:
-        kept = points_kept(running_bound(paths, grid, n_pairs, delta))
-        grid, paths = grid[:kept], paths[:kept]
-        return Selection(efp_bound, efp_bound, stability_scores(paths, grid, delta), grid, paths)
-    found = calibrate(parts.procedure, observed, parts.null_models, p, settings, workers)
-    stability = stability_scores(paths, grid, delta)
-    return Selection(found.efp, efp_bound, stability, grid, paths, found.global_p_value)
+    return (_by_replays if views.configuration.calibrated else _by_bound)(views, plan, nuisances)

@@ -1,6 +1,7 @@
 """Algorithm 1: selection probabilities over complementary pairs of subsamples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,17 @@ from .._numerics.moments import Outcomes
 from .._numerics.parallel import Workers
 from .._types import Array
 from .effects import Effects
-from .scoring import CUTOFF, points_kept, running_bound
+from .scoring import CUTOFF, points_kept, running_bound, stability_scores
 from .selectors import Selector
+from .sets import Sets
+from .term_selector import TermSelector
 
 _POINTS_PAST_CUTOFF = 2
 _PROBE_STEP = 10
+_BATCHES = 20
+# A replay's score from fewer pairs is a little noisier than the observed one, which errs on the
+# safe side by a few percent of an efp score. The saving buys more replays, which matter far more.
+REPLAY_PAIRS = 25
 
 
 @dataclass(frozen=True)
@@ -24,10 +31,19 @@ class Procedure:
     selector: Selector
     n_pairs: int
     brief: bool  # one outcome on one subsample takes about a millisecond or less
+    sets: Sets = field(default_factory=Sets)
 
-    def tasks(self, n_pairs: int) -> list[range]:
-        step = 4 if self.brief else 2
-        return [range(b, min(b + step, 2 * n_pairs)) for b in range(0, 2 * n_pairs, step)]
+    @property
+    def replay_pairs(self) -> int:
+        return min(self.n_pairs, REPLAY_PAIRS)
+
+    def select(self, subsample: int, summary: Any, grid: Array) -> Array:
+        """Zeros and ones, as (replay, point, unit)."""
+        return self.sets.extend(self.selector.select(subsample, summary, grid))
+
+    def tasks(self, n_pairs: int | None = None) -> list[range]:
+        step, count = 4 if self.brief else 2, 2 * (n_pairs or self.n_pairs)
+        return [range(b, min(b + step, count)) for b in range(0, count, step)]
 
 
 def count_selections(procedure: Procedure, outcomes: Any, grid: Array, subsamples: range) -> Array:
@@ -37,7 +53,7 @@ def count_selections(procedure: Procedure, outcomes: Any, grid: Array, subsample
     for subsample in subsamples:  # lines 1 and 8: both halves of each pair
         estimates = effects.estimate(subsample, outcomes)  # lines 3 and 4
         summary = selector.summarise(subsample, estimates)
-        counts = counts + selector.select(subsample, summary, grid).astype(np.uint16)  # lines 5-7
+        counts = counts + procedure.select(subsample, summary, grid).astype(np.uint16)  # lines 5-7
     return counts
 
 
@@ -45,67 +61,114 @@ def replayed_counts(
     procedure: Procedure,
     outcomes: Outcomes,
     grid: Array,
-    n_pairs: int,
     workers: Workers,
     label: str,
 ) -> Array:
-    """How many subsamples select each covariate on a known grid: (replay, point, covariate)."""
+    """How many subsamples select each covariate on a known grid: (replay, point, unit)."""
     prepared = procedure.effects.prepare(outcomes, workers)
-    shared, tasks = (procedure, prepared, grid), procedure.tasks(n_pairs)
+    shared, tasks = (procedure, prepared, grid), procedure.tasks(procedure.replay_pairs)
     return np.asarray(sum(workers.spread(count_selections, shared, tasks, label)))
 
 
-def _summarise(procedure: Procedure, outcomes: Any, subsamples: range) -> list[tuple[Any, float]]:
+def _summarise(procedure: Procedure, outcomes: Any, subsamples: range) -> list[Any]:
     effects, selector = procedure.effects, procedure.selector
-    summaries = [selector.summarise(b, effects.estimate(b, outcomes)) for b in subsamples]
-    return [(s, selector.largest_lambda(b, s)) for b, s in zip(subsamples, summaries, strict=True)]
+    return [selector.summarise(b, effects.estimate(b, outcomes)) for b in subsamples]
 
 
-class ObservedPaths:
-    """Algorithm 1 on the real outcome: the same loop, paused once to fix the grid."""
+@dataclass(frozen=True)
+class Paths:
+    """Counts of selections in batches of whole pairs, whose spread gives Monte Carlo errors."""
+
+    grid: Array
+    counts: Array  # (batch, point, unit)
+    sizes: Array  # pairs in each batch
+
+    @property
+    def n_pairs(self) -> int:
+        return int(self.sizes.sum())
+
+    @cached_property
+    def probabilities(self) -> Array:
+        return self.counts.sum(axis=0, dtype=np.intp) / (2 * self.n_pairs)
+
+    def head(self, n_points: int) -> "Paths":
+        return Paths(self.grid[:n_points], self.counts[:, :n_points], self.sizes)
+
+    def joined(self, other: "Paths") -> "Paths":
+        return Paths(
+            self.grid,
+            np.concatenate([self.counts, other.counts]),
+            np.append(self.sizes, other.sizes),
+        )
+
+    def scores(self, delta: float) -> Array:
+        return stability_scores(self.probabilities, self.grid, delta)
+
+    def score_errors(self, delta: float) -> Array:
+        """By the jackknife over batches."""
+        total, count = self.counts.sum(axis=0, dtype=np.intp), len(self.sizes)
+        without = [
+            stability_scores((total - own) / (2 * (self.n_pairs - size)), self.grid, delta)
+            for own, size in zip(self.counts, self.sizes, strict=True)
+        ]
+        return np.std(without, axis=0) * np.sqrt(count - 1)
+
+
+class Observed:
+    """Algorithm 1 on the real outcome: the same loop, paused so that the grid can be fixed."""
 
     def __init__(
         self,
         procedure: Procedure,
         outcomes: Outcomes,
-        n_candidates: int,
-        delta: float,
         workers: Workers,
+        terms: TermSelector | None = None,
     ) -> None:
-        self._procedure, self._workers = procedure, workers.unless(procedure.brief)
-        self._n_candidates, self._delta = n_candidates, delta
+        self._procedure, self._terms = procedure, terms
+        self._workers = workers.unless(procedure.brief)
         prepared = procedure.effects.prepare(outcomes, workers)
-        tasks = procedure.tasks(procedure.n_pairs)
+        tasks = procedure.tasks()
         done = self._workers.spread(_summarise, (procedure, prepared), tasks, "Subsamples")
-        self._summaries, largest = zip(*(one for task in done for one in task), strict=True)
-        self.grid = procedure.selector.grid(max(largest))
-        if procedure.selector.whole_grid:
-            self.probabilities = self.over(procedure.n_pairs, self.grid)
-            return
+        self._summaries = [one for task in done for one in task]
+
+    def on(self, grid: Array, n_pairs: int | None = None) -> Paths:
+        """The paths from all pairs, or from the first few."""
+        procedure, n_pairs = self._procedure, n_pairs or self._procedure.n_pairs
+        by_term = None if self._terms is None else self._terms.along(grid)
+
+        def select(subsample: int) -> Array:
+            selected = procedure.selector.select(subsample, self._summaries[subsample], grid)[0]
+            return selected if by_term is None else selected | by_term(subsample)
+
+        def count(pairs: Array) -> Array:
+            subsamples = range(2 * pairs[0], 2 * pairs[-1] + 2)
+            selected = procedure.sets.extend(np.array([select(b) for b in subsamples]))
+            return selected.sum(axis=0, dtype=np.uint16)
+
+        batches = np.array_split(np.arange(n_pairs), min(n_pairs, _BATCHES))
+        counts = np.array(self._workers.map(count, batches))
+        return Paths(grid, counts, np.array([len(batch) for batch in batches]))
+
+    def paths(self, n_candidates: int, delta: float) -> Paths:
+        """The paths on a grid of their own."""
+        selector = self._procedure.selector
+
+        def largest(subsamples: range) -> float:
+            return max(selector.largest_lambda(b, self._summaries[b]) for b in subsamples)
+
+        grid = selector.grid(max(self._workers.map(largest, self._procedure.tasks())))
+        if selector.whole_grid:
+            return self.on(grid)
+
+        def to_cutoff(n_pairs: int, length: int) -> Paths:
+            while True:
+                paths = self.on(grid[:length], n_pairs)
+                candidates = paths.probabilities[:, :n_candidates]
+                bound = running_bound(candidates, paths.grid, self._procedure.n_pairs, delta)
+                if length >= len(grid) or (bound[-_POINTS_PAST_CUTOFF:] > CUTOFF).all():
+                    return paths.head(points_kept(bound) + _POINTS_PAST_CUTOFF)
+                length += _PROBE_STEP
+
         # The end of the path is dear and past the cutoff. Two pairs show how far to go.
-        length, _ = self._follow_to_cutoff(2, 2 * _PROBE_STEP)
-        _, probabilities = self._follow_to_cutoff(procedure.n_pairs, length + 2)
-        length = points_kept(self._bound(probabilities)) + _POINTS_PAST_CUTOFF
-        self.grid, self.probabilities = self.grid[:length], probabilities[:length]
-
-    def over(self, n_pairs: int, grid: Array) -> Array:
-        """Selection probabilities from the first ``n_pairs`` pairs, as (point, covariate)."""
-        select, summaries = self._procedure.selector.select, self._summaries
-
-        def count(subsamples: range) -> Any:
-            return sum(select(b, summaries[b], grid)[0].astype(np.intp) for b in subsamples)
-
-        counts = self._workers.map(count, self._procedure.tasks(n_pairs))
-        return np.sum(counts, axis=0) / (2 * n_pairs)
-
-    def _bound(self, probabilities: Array) -> Array:
-        candidates, grid = probabilities[:, : self._n_candidates], self.grid[: len(probabilities)]
-        return running_bound(candidates, grid, self._procedure.n_pairs, self._delta)
-
-    def _follow_to_cutoff(self, n_pairs: int, length: int) -> tuple[int, Array]:
-        while True:
-            probabilities = self.over(n_pairs, self.grid[:length])
-            bound = self._bound(probabilities)
-            if length >= len(self.grid) or (bound[-_POINTS_PAST_CUTOFF:] > CUTOFF).all():
-                return min(length, points_kept(bound) + _POINTS_PAST_CUTOFF), probabilities
-            length += _PROBE_STEP
+        probe = to_cutoff(2, 2 * _PROBE_STEP)
+        return to_cutoff(self._procedure.n_pairs, len(probe.grid) + 2)

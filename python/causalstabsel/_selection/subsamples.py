@@ -1,5 +1,7 @@
 """Line 2 of Algorithm 1: draw every pair of subsamples before any fitting."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._inputs.settings import Settings
@@ -13,7 +15,9 @@ from .._numerics.sampling import deal, draw_pairs
 MAX_BLOCKS = 256
 _CELLS_PER_BLOCK = 16
 _MIN_ARM_IN_SUBSAMPLE = 3
+SUMMED_ROWS = MAX_BLOCKS * _CELLS_PER_BLOCK
 _BLOCK_GRAM_BYTES = 2**29
+_MOST_REDEALT = 30_000  # rows
 
 
 def _subsample_share(study: Study, size: float) -> float:
@@ -40,7 +44,10 @@ def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
     n_units = int(unit.max()) + 1
     n_blocks = min(MAX_BLOCKS, _BLOCK_GRAM_BYTES // (8 * n_columns**2) // 2 * 2)
     smaller_arm = min(study.treatment.sum(), (1 - study.treatment).sum())
-    summed = study.n_rows >= TALL_ROWS and share * min(n_blocks, smaller_arm) >= 12
+    configuration = settings.configuration
+    early = configuration.on_residuals and configuration.plain_lasso and n_blocks == MAX_BLOCKS
+    tall = study.n_rows >= (SUMMED_ROWS if early else TALL_ROWS)
+    summed = tall and share * min(n_blocks, smaller_arm) >= 12
     if summed and n_units > n_blocks:
         cell = deal(unit, study.treatment, min(n_units, n_blocks * _CELLS_PER_BLOCK), generator)
         cell = cell.astype(np.int16)
@@ -50,3 +57,13 @@ def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
     fold = draw_folds(study, settings, block)
     seeds = generator.integers(2**31 - 1, size=len(members))
     return Plan(block, cell, members, fold, seeds, bool(summed))
+
+
+def redraw(plan: Plan, study: Study, generator: np.random.Generator) -> Plan:
+    """As many pairs again. Blocks are dealt afresh too, unless their sums would be dear."""
+    size, block = int(plan.members[0].sum()), plan.block
+    if block.max() < study.units.max() and study.n_rows <= _MOST_REDEALT:
+        block = deal(study.units, study.treatment, int(block.max()) + 1, generator)
+        plan = replace(plan, block=block, cell=block)
+    members = draw_pairs(block, study.treatment, size, plan.n_pairs, generator)
+    return replace(plan, members=members, seeds=generator.integers(2**31 - 1, size=len(members)))

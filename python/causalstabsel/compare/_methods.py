@@ -18,9 +18,10 @@ from .._numerics.moments import Outcomes
 from .._numerics.parallel import Workers
 from .._procedure import select_modifiers
 from .._selection.effects import ResidualOutcomes
+from .._selection.lasso_selector import LassoSelector
 from .._selection.scoring import bound_efp, q_values
-from .._selection.selectors import GainSelector, LassoSelector, Selector
-from .._selection.stability import ObservedPaths, Procedure
+from .._selection.selectors import GainSelector, Selector
+from .._selection.stability import Observed, Procedure
 from .._selection.subsamples import draw_plan
 from .._types import Array
 from ._inputs import Problem
@@ -93,8 +94,8 @@ def _ipss(problem: Problem) -> Finding:
                 BinnedData(views.binned.bins[rows]), views.features.owners, None, plan
             )
         procedure = Procedure(ResidualOutcomes(plan), selector, plan.n_pairs, brief=False)
-        paths = ObservedPaths(
-            procedure, Outcomes.observed(response, plan), p, settings.delta, workers
+        paths = Observed(procedure, Outcomes.observed(response, plan), workers).paths(
+            p, settings.delta
         )
     efp = bound_efp(paths.probabilities[:, :p], paths.grid, plan.n_pairs, settings.delta)
     return _by_q_value(q_values(efp))

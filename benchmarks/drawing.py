@@ -1,0 +1,54 @@
+"""The pieces that simulated designs are made of."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from causalstabsel._simulation import standardise, toeplitz_normal
+from causalstabsel._types import Array
+
+
+@dataclass(frozen=True)
+class Trial:
+    X: Any
+    y: Array
+    treatment: Array
+    modifiers: list[str]
+    ate: float
+    arguments: dict[str, Any] = field(default_factory=dict)
+
+
+class Draw:
+    """Correlated normal covariates, and the pieces that the designs combine."""
+
+    def __init__(
+        self, seed: int, n: int = 1000, p: int = 30, n_modifiers: int = 4, correlation: float = 0.5
+    ) -> None:
+        self.rng, self.n, self.p = np.random.default_rng(seed), n, p
+        self.X = toeplitz_normal(n, p, correlation, self.rng)
+        self.modifiers = self.pick(n_modifiers)
+
+    def pick(self, count: int) -> Array:
+        return self.rng.choice(self.p, count, replace=False)
+
+    def mix(self, columns: Array) -> Array:
+        """A standardised combination with random signs."""
+        count = columns.shape[1]
+        slopes = self.rng.uniform(0.5, 1, count) * self.rng.choice([-1, 1], count)
+        return standardise(columns @ slopes)
+
+    def effect(self) -> Array:
+        return self.mix(self.X[:, self.modifiers])
+
+    def baseline(self) -> Array:
+        return self.mix(self.X[:, self.pick(5)])
+
+    def noise(self) -> Array:
+        return self.rng.standard_normal(self.n)
+
+    def coin(self, probability: Array | float = 0.5) -> Array:
+        return (self.rng.random(self.n) < probability).astype(int)
+
+    def trial(self, y: Array, z: Array, tau: Array, X: Any = None, **arguments: Any) -> Trial:
+        names = [f"x{j}" for j in self.modifiers]
+        return Trial(self.X if X is None else X, y, z, names, float(np.mean(tau)), arguments)

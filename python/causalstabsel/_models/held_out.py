@@ -1,0 +1,104 @@
+"""Predict each row from the others, with as little chance in it as can be afforded.
+
+One random split into folds moves a borderline covariate's evidence more than any other draw of a
+fit does. Leaving out one row at a time involves no draw at all.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._numerics.design import TALL_ROWS, Design
+from .._numerics.lasso import WideDesign, gram_paths
+from .._numerics.moments import centre_gram, gram_of
+from .._numerics.sampling import deal
+from .._types import Array
+from .crossfit import CrossFitter, penalty_path
+from .views import Views
+
+_TOLERANCE = 1e-4
+_PATIENCE = 3  # points of the path, past the best one
+_MOST_LEVERAGE = 0.9
+_SPLITS = 4
+
+
+class HeldOut(Protocol):
+    def predict(self, y: Array) -> Array: ...
+
+
+class LeaveOneOut:
+    """A group lasso whose left-out residuals come from one Newton step at the fit on all rows."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.rows = design, np.arange(len(design.matrix))
+        if design.narrow:
+            gram = gram_of(design.matrix, self.rows)
+            self.gram = centre_gram(gram)
+        else:
+            self.wide = WideDesign(design.matrix, None, design.groups, rough=True)
+
+    def predict(self, y: Array) -> Array:
+        centred = y - y.mean()
+        penalties = penalty_path(self.design, len(y), max(float(y.std()), 1e-12))
+        best, waited = centred * len(y) / (len(y) - 1), 0
+        for slopes, penalty in zip(self._path(centred, penalties), penalties, strict=True):
+            if slopes.any():
+                left = self._left_out(centred, slopes, penalty)
+                better = left @ left < best @ best * (1 - 1e-9)
+                best, waited = (left, 0) if better else (best, waited + 1)
+            if waited > _PATIENCE:
+                break
+        return y - best
+
+    def _path(self, centred: Array, penalties: Array) -> Array:
+        matrix, groups = self.design.matrix, self.design.groups
+        slopes = np.zeros((1, len(penalties), matrix.shape[1] - 1))
+        ones = np.ones((1, penalties.shape[1]))
+        if self.design.narrow:
+            cross = (centred.astype(matrix.dtype) @ matrix)[None, 1:]
+            gram_paths(self.gram, cross, groups, penalties, ones, _TOLERANCE, slopes)
+        else:
+            self.wide.paths(self.rows, centred[None], penalties, ones, _TOLERANCE, slopes)
+        return slopes[0]
+
+    def _left_out(self, centred: Array, slopes: Array, penalty: Array) -> Array:
+        groups = self.design.groups
+        active = np.flatnonzero(groups.total(slopes**2))
+        columns = groups.columns(active)
+        part, beta = self.design.matrix[:, columns + 1].astype(float), slopes[columns]
+        part -= part.mean(axis=0)
+        # The penalty curves across each group's direction, and not along it.
+        group = np.repeat(active, groups.sizes[active])
+        norms = np.sqrt(np.bincount(group, beta**2))[group]
+        along = np.outer(beta / norms, beta / norms) * (group[:, None] == group)
+        identity = np.eye(len(beta))
+        curvature = (identity - along) * (penalty[group] / norms) + 1e-6 * identity
+        leverage = ((part @ np.linalg.inv(part.T @ part + curvature)) * part).sum(axis=1)
+        return (centred - part @ beta) / (1 - np.minimum(leverage + 1 / len(part), _MOST_LEVERAGE))
+
+
+@dataclass(frozen=True)
+class AveragedFolds:
+    fitters: list[CrossFitter]
+
+    def predict(self, y: Array) -> Array:
+        return np.mean([fitter.predict(y)[:, 0] for fitter in self.fitters], axis=0)
+
+
+def choose_held_out(views: Views, first: CrossFitter) -> HeldOut:
+    """Clusters, and a user's `nuisance_folds`, need folds. In a tall study one split will do."""
+    study, settings = views.study, views.settings
+    if study.n_rows >= TALL_ROWS or not settings.configuration.calibrated:
+        return AveragedFolds([first])
+    if study.clusters is None and settings.nuisance_folds is None:
+        return LeaveOneOut(first.design)
+    generator = settings.generator("more folds")
+    folds = (
+        deal(study.units, study.treatment, first.n_folds, generator) for _ in range(1, _SPLITS)
+    )
+    more = [
+        CrossFitter(first.design, fold, study.treatment, views.workers, first.rough)
+        for fold in folds
+    ]
+    return AveragedFolds([first, *more])

@@ -1,0 +1,119 @@
+"""Does any covariate modify the effect? A test on all rows, which needs no subsamples.
+
+The statistic is a weighted mean of Bayes factors, one for each line, bend and factor of the
+design. Its null distribution comes from flipping the signs of the residuals.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from .._models.nuisance import Nuisances
+from .._models.residuals import Residuals
+from .._numerics.design import Design
+from .._numerics.moments import project, sums_by_label
+from .._numerics.parallel import Workers
+from .._numerics.stepwise import forward_select
+from .._types import Array
+from .preparation import Prepared
+from .search.findings import Finding
+from .search.terms import TERM_SHARE, owners_of
+
+_PRIOR_SIZE = 6.0  # the chi-square statistic that a real modifier is expected to add
+_FLIPS_AT_ONCE, _LEAST_FLIPS, _MOST_FLIPS = 250, 2_000, 6_000
+_FLIP_BUDGET = 3 * 10**9  # multiplications
+_MOST_PROGNOSTIC = 40  # columns
+_PLAINLY_PROGNOSTIC = 0.01  # false covariates expected at that evidence
+
+
+class SingleTerms:
+    """Each group's score against a constant effect, as a sum over independent cells."""
+
+    def __init__(self, design: Design, residuals: Residuals, cell: Array, workers: Workers) -> None:
+        self.groups = groups = design.groups
+        contrast, weights = residuals.contrast, residuals.contrast**2
+        left = residuals.residual - contrast * (contrast @ residuals.residual) / weights.sum()
+        sums = sums_by_label(design.matrix, contrast * left, cell, workers)
+        means = project(design.matrix, weights, workers) / weights.sum()
+        sums = sums[:, 1:] - np.outer(sums[:, 0], means[1:])
+        # As elsewhere, a variance is never taken to be under that of even, independent noise.
+        sandwich = groups.total(np.einsum("ij,ij->j", sums, sums)) / groups.sizes
+        variance = np.maximum(sandwich, max(float(weights @ left**2), 1e-12))
+        self.sums = (sums / np.sqrt(np.repeat(variance, groups.sizes))).astype(np.float32)
+
+    def log_bayes_factors(self, signs: Array) -> Array:
+        """For each row of signs and each group, with the group's share of its covariate."""
+        groups = self.groups
+        prior = _PRIOR_SIZE / np.sqrt(groups.sizes)
+        constant = np.log(groups.shares) - groups.sizes / 2 * np.log1p(prior)
+        slope = (prior / (1 + prior) / 2).astype(np.float32)
+        return groups.total((signs @ self.sums) ** 2) * slope + constant.astype(np.float32)
+
+    def observed(self) -> Array:
+        return self.log_bayes_factors(np.ones((1, len(self.sums)), np.float32))
+
+    def evidence(self) -> Array:
+        """Each covariate's largest log Bayes factor."""
+        best = np.full(self.groups.n_covariates, -np.inf)
+        np.maximum.at(best, self.groups.owners, self.observed()[0])
+        return best
+
+
+def covariate_prior(prepared: Prepared, nuisances: Nuisances, n_candidates: int) -> Array:
+    """Half is spread evenly over the candidates, and half over the plainly prognostic ones.
+
+    Those are likelier to be modifiers, and the evidence for them says nothing about the arms.
+    """
+    gram, workers = prepared.additive.gram, prepared.additive.workers
+    groups, weights = gram.design.groups, gram.multiplier**2
+    score = project(gram.design.matrix, weights * nuisances.prognosis, workers)
+    noise = np.sum((weights * nuisances.residuals.residual) ** 2) / weights.sum()
+    level = _PLAINLY_PROGNOSTIC / groups.n_covariates
+    chosen = forward_select(gram, score, [], max(noise, 1e-12), level, _MOST_PROGNOSTIC)[0]
+    even = np.arange(groups.n_covariates) < n_candidates
+    plain = even & np.isin(np.arange(groups.n_covariates), groups.owners[chosen])
+    return even / even.sum() + plain / max(plain.sum(), 1)
+
+
+def _flip_p_value(
+    terms: SingleTerms, prior: Array, generator: np.random.Generator, workers: Workers
+) -> tuple[float, int]:
+    n_cells = len(terms.sums)
+    n_flips = int(np.clip(_FLIP_BUDGET // terms.sums.size, _LEAST_FLIPS, _MOST_FLIPS))
+    shape = (n_flips // _FLIPS_AT_ONCE, _FLIPS_AT_ONCE, -(-n_cells // 8))
+    weights = prior[terms.groups.owners].astype(np.float32)
+    used = weights > 0
+    observed = terms.observed()[:, used]
+    if not used.any():
+        return 1.0, n_flips
+
+    def strength(log_factors: Array) -> Array:
+        return np.exp(np.clip(log_factors - observed.max(), -60, 60)) @ weights[used]
+
+    def reaching(bits: Array) -> int:
+        signs = np.unpackbits(bits, axis=1, count=n_cells).astype(np.float32)
+        signs -= 0.5
+        flipped = terms.log_bayes_factors(np.multiply(signs, 2, out=signs))[:, used]
+        return int((strength(flipped) >= strength(observed) * (1 - 1e-5)).sum())
+
+    counts = workers.map(reaching, list(generator.integers(256, size=shape, dtype=np.uint8)))
+    n_flips = shape[0] * shape[1]
+    return (1 + sum(counts)) / (1 + n_flips), n_flips
+
+
+def global_p_value(
+    terms: SingleTerms,
+    prior: Array,
+    findings: Sequence[Finding],
+    generator: np.random.Generator,
+    workers: Workers,
+) -> float:
+    """``prior`` weights the covariates. The search's terms join in by Bonferroni's rule."""
+    p_value, n_flips = _flip_p_value(terms, prior, generator, workers)
+    p_value /= 1 - TERM_SHARE
+    for found in findings:
+        if prior[list(owners_of(found.term))].any():
+            n_tests = terms.groups.n_covariates / found.share
+            p_value = min(p_value, special.chdtrc(1, found.statistic) * n_tests)
+    return float(np.clip(p_value, 1 / (1 + n_flips), 1))

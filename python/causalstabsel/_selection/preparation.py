@@ -1,0 +1,96 @@
+"""From the residuals to the problem that a calibrated selection solves.
+
+The search's findings come out of the response, so that what is left fits the selector's additive
+design. They return as the terms that a subsample may select beside that design.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._models.nuisance import Nuisances
+from .._models.precision import precision_weights
+from .._models.residuals import Residuals
+from .._models.views import Views
+from .._numerics.design import row_chunks
+from .._numerics.moments import Moments
+from .._numerics.parallel import Workers
+from .._numerics.plan import Plan
+from .._numerics.stepwise import WeightedGram
+from .._types import Array
+from .null_model import AdditiveFits, NullFit
+from .search.findings import EffectModel
+from .search.steps import search_effect
+from .search.terms import Dictionary, Term, owners_of
+from .search.working_model import WorkingModel
+
+
+@dataclass(frozen=True)
+class Prepared:
+    residuals: Residuals  # weighted for precision
+    moments: Moments | None  # of the selector's design times the contrast, if that is narrow
+    effect: EffectModel
+    beyond: Array  # contrast times the part of the effect that the design cannot fit
+    additive: AdditiveFits  # of the residual without that part
+
+    def null_model(self, n_candidates: int, with_terms: bool) -> NullFit:
+        owners = self.additive.groups.owners[self.effect.groups].tolist()
+        shaped = sorted(set().union(*(owners_of(found.term) for found in self.effect.findings)))
+        fit = self.additive.null_model([*dict.fromkeys(owners + shaped)], n_candidates)
+        if not with_terms:
+            return fit
+        modifiers = np.union1d(fit.modifiers, shaped)
+        if (modifiers < n_candidates).sum() == n_candidates:  # none would be left to count
+            return replace(fit, residual=fit.residual + self.beyond)
+        return NullFit(modifiers, fit.fitted + self.beyond, fit.residual)
+
+
+def _beyond(
+    effect: EffectModel, dictionary: Dictionary, gram: WeightedGram, workers: Workers
+) -> Array:
+    """Each term less its best additive fit in its own covariates, and in no neighbour's."""
+    contrast, groups, terms = gram.multiplier, gram.design.groups, effect.terms
+    total = np.zeros(len(contrast))
+    coefficients = dict(zip(terms[::-1], effect.coefficients[::-1], strict=False))
+    for owners in dict.fromkeys(map(owners_of, terms)):
+        own = [term for term in terms if owners_of(term) == owners]
+        part = dictionary.combine(own, np.array([coefficients[t] for t in own]), contrast, workers)
+        columns = groups.with_intercept(dictionary.groups_of(owners))
+        basis: list[Term] = [(), *((dictionary.piece(column),) for column in columns[1:])]
+        chunks = row_chunks(len(part))
+        cross = sum(dictionary.values(basis, rows, contrast[rows]) @ part[rows] for rows in chunks)
+        slopes = np.linalg.lstsq(gram.rows(columns)[:, columns], cross, rcond=1e-9)[0]
+        total += part - dictionary.combine(basis, slopes, contrast, workers)
+    return total
+
+
+def _searched(views: Views, plan: Plan, dictionary: Dictionary, residuals: Residuals) -> Prepared:
+    design, workers, cell = views.selector_design, views.workers, plan.cell
+    moments, rough = None, views.configuration.plain_lasso
+    if design.narrow:
+        moments = Moments(design.matrix, residuals.contrast, plan, workers, rough)
+    gram = WeightedGram(design, residuals.contrast, None if moments is None else moments.total)
+    additive = AdditiveFits(gram, residuals.residual, cell, workers)
+    effect = search_effect(
+        WorkingModel(dictionary, residuals, cell, workers), additive.completed([])
+    )
+    beyond = _beyond(effect, dictionary, gram, workers)
+    if effect.terms:
+        additive = AdditiveFits(gram, residuals.residual - beyond, cell, workers, len(effect.terms))
+    return Prepared(residuals, moments, effect, beyond, additive)
+
+
+def prepare(views: Views, plan: Plan, nuisances: Nuisances) -> Prepared:
+    """The effect is fitted before the noise, so that a strong modifier does not pass for noise."""
+    dictionary, residuals = (
+        Dictionary(views.study.table, views.selector_design),
+        nuisances.residuals,
+    )
+    prepared = _searched(views, plan, dictionary, residuals)
+    if not views.configuration.on_residuals:
+        return prepared
+    weights = precision_weights(residuals.contrast, prepared.effect.left, nuisances.held_out)
+    if weights is None:
+        return prepared
+    del prepared  # its sums are large
+    return _searched(views, plan, dictionary, residuals.weighted(weights))

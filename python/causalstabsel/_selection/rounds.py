@@ -1,0 +1,110 @@
+"""Subsamples and replays in rounds, so that more are spent only where a score is borderline."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._inputs.choices import Custom
+from .._models.nuisance import Nuisances
+from .._models.views import Views
+from .._numerics.moments import Outcomes
+from .._numerics.plan import Plan
+from .._types import Array
+from .assembly import assemble, reassemble
+from .calibration import calibrated_efp, calibrated_errors, replayed_scores
+from .preparation import Prepared
+from .scoring import Scored, with_q_values
+from .search.terms import TERM_SHARE
+from .sets import find_sets
+from .stability import Observed, Paths, Procedure
+from .subsamples import SUMMED_ROWS, redraw
+from .term_selector import TermSelector
+
+MOST_ROUNDS = 16
+_WORK = 6 * 10**6  # for all rounds, in cells of the design
+_PATH_WORK = 1_500  # solving a round's paths costs about as much as this many rows
+
+
+class Rounds:
+    """Rounds of subsamples and replays, and the scores from all so far."""
+
+    def __init__(self, views: Views, plan: Plan, nuisances: Nuisances, prepared: Prepared) -> None:
+        self.views, self.plan, self.nuisances, self.prepared = views, plan, nuisances, prepared
+        configuration, self.p = views.configuration, views.study.n_candidates
+        # A lasso cannot see beyond its design. Other selectors may, so their response keeps it all.
+        whole = configuration.lasso is None
+        self.y = prepared.residuals.residual if whole else prepared.additive.y
+        self.null = prepared.null_model(self.p, with_terms=whole)
+        self.unit = nuisances.scale if isinstance(configuration.learner, Custom) else 1.0
+        self.selects_terms = configuration.on_residuals and configuration.plain_lasso
+        self.sets = find_sets(views.selector_design, self.p)
+        self.signs = views.settings.generator("signs")
+        self.draws = views.settings.generator("more pairs")
+        self.replayed: list[Array] = []
+
+    def _observe(self) -> None:
+        """Add the paths from a set of pairs: the plan's own at first, and then fresh ones."""
+        views, first = self.views, not self.replayed
+        if first:
+            plan = self.plan
+            procedure = replace(
+                assemble(views, plan, self.nuisances, self.prepared), sets=self.sets
+            )
+        else:
+            plan = redraw(self.plan, views.study, self.draws)
+            procedure = reassemble(self.procedure, views, plan, self.nuisances, self.prepared)
+        findings, terms = self.prepared.effect.findings, None
+        if findings and self.selects_terms:
+            terms = TermSelector(findings, plan, len(views.study.table.names))
+        outcome = Outcomes.observed(self.unit * self.y, plan)
+        observed = Observed(procedure, outcome, views.workers, terms)
+        if first:
+            self.paths: Paths = observed.paths(self.p, views.settings.delta)
+            self.procedure: Procedure = procedure
+        else:
+            self.paths = self.paths.joined(observed.on(self.paths.grid))
+
+    def play(self) -> None:
+        """Replays are the noisier part, so every round adds some and every other one adds pairs."""
+        settings, workers = self.views.settings, self.views.workers
+        if len(self.replayed) % 2 == 0:
+            self._observe()
+        shape = (int(self.plan.cell.max()) + 1, settings.n_replays)
+        signs = 2 * self.signs.integers(2, size=shape, dtype=np.int8).T - 1
+        null = Outcomes(self.unit * self.null.fitted, self.unit * self.null.residual, signs)
+        self.replayed.append(
+            replayed_scores(self.procedure, null, self.paths.grid, settings.delta, workers)
+        )
+
+    def scored(self) -> tuple[Scored, tuple[list[Array], Scored]]:
+        """The covariates, and the sets that partition them."""
+        settings, replayed = self.views.settings, np.concatenate(self.replayed)
+        scores, errors = self.paths.scores(settings.delta), self.paths.score_errors(settings.delta)
+        outside = ~np.isin(np.arange(self.p), self.null.modifiers)
+
+        def score(units: Array, null_units: Array, n_nulls: int) -> Scored:
+            null, scale = replayed[:, null_units], self.p / n_nulls
+            efp = calibrated_efp(scores[units], null, scale, TERM_SHARE * self.selects_terms)
+            efp_errors = calibrated_errors(scores[units], errors[units], null, scale)
+            return with_q_values(scores[units], efp, efp_errors, settings.generator("errors"))
+
+        alone = score(np.arange(self.p), np.flatnonzero(outside), outside.sum())
+        units, members = self.sets.partition(self.p, len(self.views.study.table.names))
+        if not self.sets.members:
+            return alone, (members, alone)
+        null_sizes = np.array([len(own) * outside[own].all() for own in members])
+        if null_sizes.any():
+            return alone, (members, score(units, units[null_sizes > 0], null_sizes.sum()))
+        # With no set to count, each goes by its best member: a false set needs a false member.
+        best = [own[alone.efp[own].argmin()] for own in members]
+        parts = (alone.stability[best], alone.efp[best], alone.efp_errors[best])
+        return alone, (members, with_q_values(*parts, settings.generator("errors")))
+
+
+def most_rounds(views: Views, plan: Plan) -> int:
+    """Fewer where a round is dear."""
+    if not (views.settings.sequential and views.configuration.cheap_replays):
+        return 1
+    n_rows, n_columns = views.selector_design.matrix.shape
+    work = n_columns * (_PATH_WORK + (min(n_rows, SUMMED_ROWS) if plan.summed else n_rows))
+    return int(np.clip(_WORK // work, 2, MOST_ROUNDS)) if views.configuration.on_residuals else 2

@@ -72,5 +72,5 @@ paper-study: .venv/dev.done
 
 .venv/dev.done: .venv/core.done tools/system_packages.sh
 	tools/system_packages.sh dev
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable ".[dev,$$(Rscript tools/rpy2_extra.R)]"
 	@touch $@

@@ -57,6 +57,8 @@ def plain_columns(n=400):
         "time": rng.exponential(np.exp(z * number)),
         "died": rng.random(n) < 0.8,
     }
+    columns["worded"] = np.where(z, "A: Drug", "B: Placebo")
+    columns["flagged"] = np.where(columns["died"], "Y", "")
     return {name: v if isinstance(v, list) else v.tolist() for name, v in columns.items()}
 
 

@@ -62,7 +62,7 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
     propensity_clip : float, default=0.01
         Estimated propensities stay this far from 0 and 1 wherever they divide.
     winsorize : float, optional
-        The share of doubly robust pseudo-outcomes pulled in at each tail.
+        The share of doubly robust pseudo-outcomes pulled in at each tail, for the selection only.
 
     Attributes
     ----------

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ._estimation.effect_tables import Scores
-from ._estimation.inference import average_effect
+from ._estimation.inference import Scores, average_effect
 from ._inputs.settings import Settings
 from ._inputs.study import Study
 from ._models.folds import draw_folds
-from ._models.nuisance import fit_nuisances
+from ._models.nuisance import Nuisances, fit_nuisances
 from ._models.views import Views
 from ._numerics.parallel import Workers
 from ._numerics.plan import Plan
@@ -89,6 +88,10 @@ def _sets(found: Selection, names: list[str]) -> list[dict[str, Any]] | None:
     ]
 
 
+def _scores(study: Study, nuisances: Nuisances) -> Scores:
+    return Scores(nuisances.scores, study.treatment, study.clusters, study.had_event)
+
+
 @dataclass(frozen=True)
 class Fit:
     result: Result
@@ -105,7 +108,8 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         nuisances = fit_nuisances(views, plan.fold, notes)
         notes += extrapolation_notes(settings.configuration, nuisances.propensity)
         found = select(views, plan, nuisances)
-        ate = average_effect(nuisances.scores, study.clusters)
+        scores = _scores(study, nuisances)
+        ate = average_effect(scores)
 
     result = Result(
         **_by_input(found, study),
@@ -124,7 +128,7 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         versions=dict(_versions()),
         warnings=notes,
     )
-    return Fit(result, Scores(nuisances.scores, study.treatment, study.clusters))
+    return Fit(result, scores)
 
 
 def scores_of(study: Study, settings: Settings, notes: list[str]) -> Scores:
@@ -133,4 +137,4 @@ def scores_of(study: Study, settings: Settings, notes: list[str]) -> Scores:
         views = Views(study, settings, workers)
         require_room(views)
         nuisances = fit_nuisances(views, draw_folds(study, settings), notes)
-    return Scores(nuisances.scores, study.treatment, study.clusters)
+    return _scores(study, nuisances)

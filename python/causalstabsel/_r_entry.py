@@ -15,6 +15,11 @@ import pandas as pd
 
 from . import _workflow
 from ._analysis import Analysis
+from ._inputs.checks import as_list
+from ._inputs.column import R_ATTRIBUTES, label_key
+from ._inputs.missing_codes import missing_code_notes
+from ._inputs.study import EARLIER_NOTES
+from ._inputs.vocabulary import means_missing
 from ._messages import CausalStabSelWarning, InputError, warn_all
 from ._output.report import render_report
 from ._procedure import select_modifiers
@@ -22,6 +27,9 @@ from ._result import Result
 from ._results.storage import from_json, to_json, to_plain
 from ._simulation import simulate
 from ._types import Array
+
+_LAST_SECOND = 253_402_214_400  # of 9999, where R's infinite dates go
+_TAKE_NOTES = ("fit", "analyze", "sensitivity", "aipw_scores", "aipw_regressions")
 
 
 class _RFunctionError(Exception):
@@ -58,11 +66,16 @@ def _column(spec: dict[str, Any], attachments: list[Any]) -> Any:
     if kind == "logical":
         return pd.arrays.BooleanArray(values == 1, gaps)
     if kind == "seconds":
-        return pd.to_datetime(np.round(values * 1e3), unit="ms").array
+        return np.round(np.clip(values, -_LAST_SECOND, _LAST_SECOND) * 1e3).astype("datetime64[ms]")
     codes = np.where(gaps, 0, values).astype(int) - 1
     if kind == "text":
         return np.array([*spec["levels"], None], dtype=object)[codes]
     return pd.Categorical.from_codes(codes, spec["levels"], ordered=kind == "ordered")
+
+
+def _marked(data: Any) -> Any:
+    data.attrs[R_ATTRIBUTES] = True
+    return data
 
 
 def _decode(value: Any, attachments: list[Any]) -> Any:
@@ -73,9 +86,9 @@ def _decode(value: Any, attachments: list[Any]) -> Any:
     if value["kind"] == "function":
         return _RFunction(attachments[value["at"]])
     if value["kind"] != "frame":
-        return _column(value, attachments)
+        return _marked(pd.Series(_column(value, attachments), name=value["name"]))
     columns = {j: _column(spec, attachments) for j, spec in enumerate(value["columns"])}
-    return pd.DataFrame(columns, copy=False).set_axis(value["names"], axis=1)
+    return _marked(pd.DataFrame(columns, copy=False).set_axis(value["names"], axis=1))
 
 
 def _encode(value: Any, attachments: list[Any]) -> Any:
@@ -95,6 +108,14 @@ def _fit(X: Any, y: Any, treatment: Any, **options: Any) -> Result:
     result = select_modifiers(*_workflow.read_call(X, y, treatment, options)).result
     warn_all(result.warnings)
     return result
+
+
+def _missing_codes(X: pd.DataFrame) -> None:
+    warn_all(missing_code_notes(X.to_numpy(float), [f"Column '{name}'" for name in X]))
+
+
+def _meaning_missing(labels: str | list[str]) -> list[str]:
+    return [label for label in as_list(labels) if means_missing(label_key(label))]
 
 
 def _compare(name: str) -> Callable[..., Any]:
@@ -122,6 +143,8 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "simulate": lambda **arguments: vars(simulate(**arguments)),
     "report": lambda saved, title: render_report(from_json(saved, "The result"), title),
     "knockoff_calls": _knockoff_calls,
+    "missing_codes": _missing_codes,
+    "meaning_missing": _meaning_missing,
     **{name: _compare(name) for name in ("run_methods", "run_study", "summarize_study")},
 }
 
@@ -129,6 +152,10 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
 def _run(request: dict[str, Any], attachments: list[Any]) -> Any:
     given = dict(request["arguments"])  # R writes no arguments as an empty array
     arguments = {name: _decode(value, attachments) for name, value in given.items()}
+    if request["action"] in _TAKE_NOTES:
+        arguments[EARLIER_NOTES] = request["notes"]
+    else:
+        warn_all(request["notes"])
     session: Any = nullcontext()
     if "knockoff_session" in arguments:
         from .compare._r_session import hosted_by

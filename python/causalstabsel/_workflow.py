@@ -19,7 +19,7 @@ from ._estimation.inference import average_effect
 from ._estimator import CausalStabSel
 from ._inputs.checks import as_list, check_count, check_number
 from ._inputs.settings import Settings, check_settings
-from ._inputs.study import STUDY_ARGUMENTS, Study, check_cells, read_study
+from ._inputs.study import EARLIER_NOTES, STUDY_ARGUMENTS, Study, check_cells, read_study
 from ._inputs.table import read_table
 from ._messages import InputError, listing, warn_all
 from ._numerics.sampling import split_rows
@@ -29,7 +29,9 @@ from ._procedure import scores_of, select_modifiers
 def read_settings(options: dict[str, Any]) -> Settings:
     """The settings among ``options``, which may also hold arguments of ``fit``."""
     defaults = CausalStabSel().get_params()
-    if unknown := [name for name in options if name not in {*defaults, *STUDY_ARGUMENTS}]:
+    if unknown := [
+        name for name in options if name not in {*defaults, *STUDY_ARGUMENTS, EARLIER_NOTES}
+    ]:
         raise InputError(f"Unknown argument {listing(unknown)}. Check the spelling.")
     return check_settings(defaults | options)
 
@@ -93,7 +95,7 @@ def analyze(
     candidates = np.arange(discovery.n_candidates)
     analysis = Analysis(
         result=result,
-        ate=average_effect(scores.values, scores.clusters),
+        ate=average_effect(scores),
         projections=univariate_table(table, shown, scores),
         subgroups=subgroup_table(table, shown, scores, n_groups),
         curves=curve_table(table, shown, scores),
@@ -161,7 +163,7 @@ def aipw_scores(X: Any, y: Any, treatment: Any, **options: Any) -> np.ndarray[An
 
 
 def aipw_regressions(X: Any, y: Any, treatment: Any, **options: Any) -> pd.DataFrame:
-    """Regress AIPW scores on each covariate alone and on all together, with HC1 errors.
+    """Regress AIPW scores on each covariate alone and on all together, with HC2 or CR2 errors.
 
     The ``model`` column says which. P-values are not adjusted for multiplicity.
     """

@@ -8,7 +8,9 @@ warn_user <- function(...) {
 
 python_names <- c(x = "X", seed = "random_state")
 table_arguments <- c("x", "adjust_for", "trials")
-vector_arguments <- c("y", "treatment", "clusters", "event", "true_effect")
+vector_arguments <- c(
+  "y", "treatment", "clusters", "event", "true_effect", "weights", "exposure", "strata"
+)
 
 in_r_words <- function(message) {
   for (name in names(python_names)) {
@@ -37,10 +39,10 @@ encode_argument <- function(value, name, attach, failure) {
     list(kind = "object", at = attach(value))
   } else if (is.function(value)) {
     list(kind = "function", at = attach(as_callback(value, failure)))
-  } else if (name %in% table_arguments) {
+  } else if (name %in% c(table_arguments, if (NCOL(value) > 1) c("strata", "clusters"))) {
     encode_table(value, name, attach)
   } else if (name %in% vector_arguments || (name == "propensity" && length(value) > 1)) {
-    encode_column(if (is.data.frame(value) && ncol(value) == 1) value[[1]] else value, name, attach)
+    encode_column(lone_column(value), name, attach)
   } else {
     encode_setting(value, name)
   }
@@ -84,8 +86,16 @@ raise_conditions <- function(reply, failure) {
   }
 }
 
-# Run one action of the core. NULL arguments are left to the core's defaults.
-call_core <- function(action, arguments) {
+noting <- function(code, notes) {
+  withCallingHandlers(code, causalstabsel_warning = function(condition) {
+    notes$kept <- unique(c(notes$kept, conditionMessage(condition)))
+    invokeRestart("muffleWarning")
+  })
+}
+
+# Run one action of the core. NULL arguments are left to the core's defaults. Warnings about the
+# data that arise on the way there go to the core, which keeps them in the result with its own.
+call_core <- function(action, arguments, notes = new.env()) {
   if (length(arguments) && !rlang::is_named(arguments)) {
     input_error("Give every further argument by name.")
   }
@@ -96,11 +106,12 @@ call_core <- function(action, arguments) {
     length(box$attachments) - 1L
   }
   arguments <- Filter(Negate(is.null), arguments)
-  encoded <- Map(encode_argument, arguments, names(arguments), list(attach), list(box))
+  encode <- function(value, name) encode_argument(value, name, attach, box)
+  encoded <- noting(Map(encode, arguments, names(arguments)), notes)
   renamed <- names(encoded) %in% names(python_names)
   names(encoded)[renamed] <- python_names[names(encoded)[renamed]]
-  request <- utf8_bytes(to_json(list(action = action, arguments = encoded)))
-  returned <- as.list(core_entry()$call(request, box$attachments))
+  request <- list(action = action, arguments = encoded, notes = I(c(character(), notes$kept)))
+  returned <- as.list(core_entry()$call(utf8_bytes(to_json(request)), box$attachments))
   reply <- jsonlite::parse_json(returned[[1]])
   raise_conditions(reply, box)
   decode_value(reply$value, returned[-1])
@@ -108,6 +119,8 @@ call_core <- function(action, arguments) {
 
 # As call_core(), for actions that draw random numbers and may take long.
 call_seeded <- function(action, arguments) {
+  notes <- new.env()
+  noting(arguments, notes)
   if ("random_state" %in% names(arguments)) {
     input_error("In R, `random_state` is called `seed`.")
   }
@@ -119,5 +132,5 @@ call_seeded <- function(action, arguments) {
   if (any(vapply(arguments, is.function, TRUE)) && rlang::is_scalar_integerish(seed, TRUE)) {
     withr::local_seed(seed %% .Machine$integer.max) # so that a user's function repeats too
   }
-  call_core(action, arguments)
+  call_core(action, arguments, notes)
 }

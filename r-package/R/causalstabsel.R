@@ -5,8 +5,11 @@
 #'
 #' @param formula The outcome on the left, which may be `Surv(time, status)`, and candidate
 #'   covariates on the right. `.` stands for every column that has no other role.
-#' @param data A data frame. With a formula, `treatment`, `propensity`, `clusters`, `event` and
-#'   `adjust_for` may name its columns, and `adjust_for` may be a one-sided formula.
+#'   `y ~ arm | x1 + x2` names the treatment, and `cluster(site)` or `(1 | site)` the clusters. A
+#'   basis such as `ns(age, 3)` stands for its variable, whose curve is fitted anyway.
+#' @param data A data frame. With a formula, an argument that has a value for each row may name its
+#'   columns: `"site"`, `site` or `~site`.
+#' @param subset The rows to analyse, as in [lm()].
 #' @param x A matrix or data frame of candidate covariates, measured before treatment. Unnamed
 #'   columns are called `x1`, `x2` and so on.
 #' @param y A continuous or two-valued outcome, a `Surv` object, or with `event` the follow-up time.
@@ -45,7 +48,8 @@
 #'   `"auto"`.
 #' @param nuisance_folds Folds for cross-fitting nuisance models.
 #' @param propensity_clip Estimated propensities stay this far from 0 and 1 wherever they divide.
-#' @param winsorize The share of doubly robust pseudo-outcomes pulled in at each tail.
+#' @param winsorize The share of doubly robust pseudo-outcomes pulled in at each tail, for the
+#'   selection only.
 #'
 #' @return A list of plain data with class `causalstabsel`, which needs no Python afterwards:
 #'   * `selected`, strongest first; `selected_sets`, in each of which at least one covariate is a
@@ -66,13 +70,14 @@
 #' @importFrom rlang %||% .data
 #' @export
 causalstabsel <- function(x, ...) {
-  UseMethod("causalstabsel")
+  UseMethod("causalstabsel", if (missing(x) || "formula" %in% ...names()) ~1 else x)
 }
 
 #' @rdname causalstabsel
 #' @export
 causalstabsel.formula <- function(formula, data = NULL, treatment = NULL, ...) {
-  call_seeded("fit", formula_arguments(formula, data, treatment, ...))
+  given <- given_arguments(environment(), c("formula", "data", "treatment"))
+  call_seeded("fit", formula_arguments(fill_places(c(given, rlang::enquos(...)), character())))
 }
 
 #' @rdname causalstabsel
@@ -86,10 +91,8 @@ causalstabsel.default <- function(x, y, treatment, ..., treated = NULL, control 
                                   propensity_model = "auto", n_pairs = 100, subsample_size = 0.5,
                                   delta = 2, missing = "handle", n_jobs = -1, seed = NULL,
                                   progress = "auto", n_replays = NULL, select_on = "auto",
-                                  nuisance_folds = NULL, propensity_clip = 0.01, winsorize = NULL) {
-  if (base::missing(y) || base::missing(treatment)) {
-    y <- treatment <- NULL
-  }
-  named <- mget(setdiff(names(formals()), "..."))
-  call_seeded("fit", do.call(xy_arguments, c(named, list(...))))
+                                  nuisance_folds = NULL, propensity_clip = 0.01, winsorize = NULL,
+                                  subset = NULL) {
+  given <- given_arguments(environment(), setdiff(names(formals()), "..."))
+  call_seeded("fit", read_call(c(given, rlang::enquos(...))))
 }

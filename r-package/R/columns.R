@@ -1,51 +1,37 @@
 # Columns cross the bridge as doubles, with NA as NaN: reticulate corrupts every other kind of NA.
 
-is_labelled <- function(column) {
-  inherits(column, "haven_labelled")
-}
-
-# A labelled column is a factor if every value has a label, and otherwise keeps its values.
-without_labels <- function(column, name, as_factor = TRUE) {
-  labels <- attr(column, "labels", exact = TRUE)
-  values <- as.vector(unclass(column))
-  range <- attr(column, "na_range", exact = TRUE) %||% c(Inf, -Inf)
-  values[values %in% attr(column, "na_values", exact = TRUE)] <- NA
-  if (is.numeric(values)) {
-    values[which(values >= range[1] & values <= range[2])] <- NA
-  }
-  labels <- sort(labels[!is.na(labels) & labels %in% values])
-  if (all(values %in% c(labels, NA)) && length(labels) && (as_factor || length(labels) == 2)) {
-    return(factor(values, labels, names(labels)))
-  }
-  if (length(labels) && as_factor) {
-    warn_user(
-      "Only some values of '", name, "' have labels (", paste(names(labels), collapse = ", "),
-      "), so its values are used as they are. If those mean missing, make them NA."
-    )
-  }
-  values
-}
-
 plain_column <- function(column, name) {
   if (is_labelled(column)) {
-    return(without_labels(column, name, as_factor = name != "y"))
+    return(labelled_covariate(column, name))
   }
   if (inherits(column, c("Date", "POSIXt"))) {
     return(as.POSIXct(column))
   }
-  if (!is.atomic(column) || is.complex(column) || is.raw(column) || NCOL(column) != 1) {
-    input_error("'", name, "' must hold one number, label or date in each row. Convert or drop it.")
+  if (inherits(column, "integer64")) {
+    rlang::check_installed("bit64")
+    return(if (name == "clusters") as.character(column) else as.double(as.character(column)))
   }
+  check_one_value(column, name)
   column
 }
 
+lone_column <- function(value) {
+  if (is.data.frame(value) && ncol(value) == 1) value[[1]] else value
+}
+
+check_one_value <- function(column, name) {
+  if (!is.atomic(column) || is.complex(column) || is.raw(column) || NCOL(column) != 1) {
+    input_error("'", name, "' must hold one number, label or date in each row. Convert or drop it.")
+  }
+}
+
 encode_column <- function(column, name, attach) {
+  spec <- list(kind = "number", name = attr(column, "column_name", exact = TRUE))
   column <- plain_column(column, name)
-  spec <- list(kind = "number")
   if (is.factor(column) || is.character(column)) {
     kind <- if (is.ordered(column)) "ordered" else if (is.factor(column)) "factor" else "text"
     levels <- setdiff(levels(column) %||% column, NA)
-    spec <- list(kind = kind, levels = I(levels))
+    spec[c("kind", "levels")] <- list(kind, I(levels))
     column <- match(as.character(column), levels)
   } else if (is.logical(column)) {
     spec$kind <- "logical"
@@ -55,7 +41,11 @@ encode_column <- function(column, name, attach) {
   c(spec, at = attach(to_bytes(column)))
 }
 
-# A term with several columns, such as poly(x, 2), gives one covariate for each.
+as_frame <- function(columns, n_rows) {
+  structure(columns, class = "data.frame", row.names = seq_len(n_rows))
+}
+
+# A matrix inside a data frame gives one covariate for each of its columns.
 term_columns <- function(column, name) {
   if (!is.matrix(column) || ncol(column) == 1) {
     return(stats::setNames(list(column), name))

@@ -39,7 +39,7 @@ with_knockoff_session <- function(arguments) {
 compare_methods <- function(x, ..., methods = NULL, target_fdr = 0.1, setting = "linear",
                             effects = "crossfit", n_folds = NULL, modifiers = NULL, n_top = NULL) {
   own <- mget(setdiff(names(formals()), c("x", "...")))
-  call_seeded("run_methods", with_knockoff_session(c(study_arguments(x, ...), own)))
+  call_seeded("run_methods", with_knockoff_session(c(study_arguments(environment(), ...), own)))
 }
 
 #' Run the paper's simulation study

@@ -1,32 +1,8 @@
-# The arguments of a study, from a formula and data or from x, y and treatment.
-study_arguments <- function(x, ...) {
-  if (inherits(x, "formula")) formula_arguments(x, ...) else xy_arguments(x, ...)
-}
+# A call with a formula: its roles found in the data, and its terms as columns.
 
-xy_arguments <- function(x, y = NULL, treatment = NULL, ...) {
-  if (is.null(y) || is.null(treatment)) {
-    input_error("Give `y` and `treatment`, or a formula with `data` and `treatment`.")
-  }
-  arguments <- list(x = x, y = y, treatment = treatment, ...)
-  if (inherits(y, "Surv")) {
-    if (!identical(attr(y, "type"), "right") || !is.null(arguments[["event"]])) {
-      input_error("Give right-censored times as Surv(time, status), and no `event` beside it.")
-    }
-    arguments[c("y", "event")] <- list(unclass(y)[, "time"], unclass(y)[, "status"])
-  }
-  for (name in intersect(c("treated", "control"), names(arguments))) {
-    arguments[[name]] <- code_as_label(arguments[[name]], treatment)
-  }
-  arguments
-}
-
-code_as_label <- function(level, column) {
-  labels <- attr(column, "labels", exact = TRUE)
-  if (is_labelled(column) && isTRUE(level %in% labels) && all(unclass(column) %in% c(labels, NA))) {
-    return(names(labels)[match(level, labels)])
-  }
-  level
-}
+# A variable of the caller's wins over a column for these, and a column wins for the others.
+caller_first_roles <- c("treatment", "clusters", "propensity", "event", "true_effect", "adjust_for")
+column_roles <- c(caller_first_roles, "weights", "strata", "exposure", "subset")
 
 data_columns <- function(data, names, argument) {
   absent <- setdiff(names, names(data))
@@ -36,44 +12,8 @@ data_columns <- function(data, names, argument) {
   as.list(data)[names]
 }
 
-evaluate_term <- function(term, data, formula) {
-  scope <- new.env(parent = environment(formula))
-  if ("Surv" %in% all.names(term) && !exists("Surv", scope)) {
-    rlang::check_installed("survival")
-    assign("Surv", survival::Surv, scope)
-  }
-  values <- tryCatch(eval(term, data, scope), error = function(error) {
-    input_error("The term ", deparse1(term), " cannot be evaluated: ", conditionMessage(error))
-  })
-  if (NROW(values) != nrow(data) || is.function(values)) {
-    input_error("The term ", deparse1(term), " must give one value for each row of `data`.")
-  }
-  values
-}
-
-# The right side of a formula as a data frame. `.` passes over the `reserved` columns.
-formula_columns <- function(formula, data, reserved) {
-  terms <- stats::terms(formula, data = data)
-  if (any(attr(terms, "order") > 1) || !is.null(attr(terms, "offset"))) {
-    input_error(
-      "The formula lists candidate covariates, so it takes no interactions or offsets. ",
-      "For a product of two numbers, write I(a * b)."
-    )
-  }
-  if (!length(attr(terms, "term.labels"))) {
-    input_error("The formula has no covariates on its right side. Add some, or use `.`.")
-  }
-  variables <- as.list(attr(terms, "variables"))[-1][apply(attr(terms, "factors"), 2, which.max)]
-  labels <- vapply(variables, function(v) if (is.name(v)) as.character(v) else deparse1(v), "")
-  position <- match(labels, enc2native(names(data)))
-  labels[!is.na(position)] <- names(data)[position[!is.na(position)]]
-  kept <- !labels %in% setdiff(reserved, all.vars(formula[[length(formula)]]))
-  columns <- stats::setNames(lapply(variables[kept], evaluate_term, data, formula), labels[kept])
-  structure(columns, class = "data.frame", row.names = seq_len(nrow(data)))
-}
-
 check_formula_call <- function(formula, data) {
-  if (length(formula) != 3 || !is.data.frame(data)) {
+  if (!inherits(formula, "formula") || length(formula) != 3 || !is.data.frame(data)) {
     input_error("Give a formula such as outcome ~ age + sex, and a data frame in `data`.")
   }
   repeated <- names(data)[duplicated(names(data))]
@@ -82,23 +22,96 @@ check_formula_call <- function(formula, data) {
   }
 }
 
-formula_arguments <- function(formula, data = NULL, treatment = NULL, ...) {
-  check_formula_call(formula, data)
-  arguments <- list(treatment = treatment, ...)
-  reserved <- character()
-  for (role in c("treatment", "clusters", "propensity", "event", "true_effect")) {
-    if (rlang::is_string(arguments[[role]])) {
-      reserved <- c(reserved, arguments[[role]])
-      arguments[[role]] <- data_columns(data, arguments[[role]], role)[[1]]
+is_usable <- function(value, data, role) {
+  number <- role == "propensity" && is.numeric(value) && length(value) == 1
+  names <- is.character(value) && all(value %in% names(data))
+  number || names || inherits(value, "formula") || NROW(value) == nrow(data)
+}
+
+# Some code as the caller's own value, or as a one-sided formula if it is about columns.
+role_source <- function(argument, role, data) {
+  code <- rlang::quo_get_expr(argument)
+  columns <- if (is.language(code)) intersect(all.vars(code), names(data))
+  if (!length(columns) || rlang::is_call(code, c("~", "$", "[["))) {
+    return(tryCatch(named_value(argument), error = function(error) {
+      input_error("`", role, "` cannot be evaluated: ", conditionMessage(error))
+    }))
+  }
+  own <- if (role %in% caller_first_roles) tryCatch(named_value(argument), error = function(e) NULL)
+  if (is_usable(own, data, role)) {
+    warn_of_namesake(own, code, role, data)
+    return(own)
+  }
+  if (rlang::is_call(code, "c") && role %in% c("adjust_for", "strata")) {
+    return(columns)
+  }
+  rlang::new_formula(NULL, code, rlang::quo_get_env(argument))
+}
+
+warn_of_namesake <- function(own, code, role, data) {
+  differs <- is.name(code) && is.atomic(own) && length(own) == nrow(data) &&
+    !identical(as.character(own), as.character(data[[as.character(code)]]))
+  if (differs) {
+    warn_user(
+      "`", role, "` is your variable '", code, "', which differs from the column of that name. ",
+      "For the column, put its name in quotes."
+    )
+  }
+}
+
+formula_role <- function(formula, role, data) {
+  code <- rlang::f_rhs(formula)
+  listed <- role %in% c("adjust_for", "strata", if (rlang::is_call(code, "+")) "clusters")
+  if (listed) formula_columns(formula, data) else evaluate_term(code, data, formula)
+}
+
+are_names <- function(source, data, several) {
+  listed <- function() several && (length(source) < nrow(data) || all(source %in% names(data)))
+  is.character(source) && is.null(dim(source)) && (length(source) == 1 || listed())
+}
+
+# A role's value, and the columns that it uses.
+read_role <- function(source, role, data) {
+  several <- role %in% c("adjust_for", "strata")
+  if (inherits(source, "formula")) {
+    return(list(value = formula_role(source, role, data), used = all.vars(source)))
+  }
+  if (!are_names(source, data, several)) {
+    return(list(value = source, used = if (several && is.data.frame(source)) names(source)))
+  }
+  columns <- data_columns(data, source, role)
+  value <- if (several) as_frame(columns, nrow(data)) else with_name(columns[[1]], c(source))
+  list(value = value, used = source)
+}
+
+with_roles <- function(sources, more) {
+  for (role in names(more)) {
+    given <- sources[[role]]
+    named <- if (inherits(given, "formula")) all.vars(given) else if (is.character(given)) c(given)
+    if (!is.null(given) && !identical(named, all.vars(more[[role]]))) {
+      input_error("The formula gives `", role, "`, and so does the argument. Keep one of them.")
     }
+    sources[[role]] <- more[[role]]
   }
-  adjust_for <- arguments[["adjust_for"]]
-  if (inherits(adjust_for, "formula")) {
-    reserved <- c(reserved, all.vars(adjust_for))
-    arguments$adjust_for <- formula_columns(adjust_for, data, character())
-  } else if (is.character(adjust_for) && is.null(dim(adjust_for))) {
-    arguments$adjust_for <- list2DF(data_columns(data, adjust_for, "adjust_for"))
-  }
-  x <- formula_columns(formula, data, c(reserved, names(arguments[["adjust_for"]])))
-  do.call(xy_arguments, c(list(x = x, y = evaluate_term(formula[[2]], data, formula)), arguments))
+  sources
+}
+
+formula_arguments <- function(given) {
+  arguments <- lapply(given[!names(given) %in% column_roles], value_of)
+  formula <- arguments[["formula"]]
+  data <- arguments[["data"]]
+  check_formula_call(formula, data)
+  arguments[c("formula", "data")] <- NULL
+  roles <- given[names(given) %in% column_roles]
+  sources <- Map(role_source, roles, names(roles), list(data))
+  parts <- split_formula(formula, data, has_treatment = !is.null(sources[["treatment"]]))
+  sources <- with_roles(sources, parts$roles)
+  roles <- Map(read_role, sources, names(sources), list(data))
+  arguments <- c(arguments, lapply(roles, function(role) role$value))
+  # A stratifying variable, or one that picks the rows, may still be a candidate.
+  taken <- roles[!names(roles) %in% c("strata", "subset")]
+  reserved <- unlist(lapply(taken, function(role) role$used))
+  arguments$x <- candidate_columns(parts$formula, data, reserved)
+  evaluate <- function(code) evaluate_term(code, data, formula)
+  finish_arguments(with_outcome(arguments, formula[[2]], evaluate))
 }

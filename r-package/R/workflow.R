@@ -25,21 +25,23 @@
 #' @export
 analyze <- function(x, ..., holdout = 0.3, covariates = NULL, n_groups = 4) {
   own <- list(holdout = holdout, covariates = covariates, n_groups = n_groups)
-  call_seeded("analyze", c(study_arguments(x, ...), own))
+  found <- call_seeded("analyze", c(study <- study_arguments(environment(), ...), own))
+  found$holdout_rows <- attr(study, "input_rows")[found$holdout_rows]
+  found
 }
 
 #' @rdname analyze
 #' @export
 sensitivity <- function(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "xgboost")) {
   own <- list(holdouts = holdouts, selectors = selectors)
-  call_seeded("sensitivity", c(study_arguments(x, ...), own))
+  call_seeded("sensitivity", c(study_arguments(environment(), ...), own))
 }
 
 #' Doubly robust scores, their regressions, and correlated covariates
 #'
 #' `aipw_scores()` gives each row's cross-fitted score, whose conditional mean is the effect.
-#' `aipw_regressions()` regresses the scores on each covariate alone and on all together, with HC1
-#' or cluster-robust errors and no adjustment for multiplicity. `correlated_pairs()` lists the most
+#' `aipw_regressions()` regresses the scores on each covariate alone and on all together, with HC2
+#' or CR2 errors and no adjustment for multiplicity. `correlated_pairs()` lists the most
 #' correlated covariates.
 #'
 #' @inheritParams analyze
@@ -52,14 +54,15 @@ sensitivity <- function(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "x
 #' correlated_pairs(births[-(1:2)], top = 3)
 #' @export
 aipw_scores <- function(x, ...) {
-  scores <- call_seeded("aipw_scores", study_arguments(x, ...))
-  replace(scores, is.nan(scores), NA)
+  scores <- call_seeded("aipw_scores", study <- study_arguments(environment(), ...))
+  scores[is.nan(scores)] <- NA
+  replace(rep(NA_real_, attr(study, "n_input")), attr(study, "input_rows"), scores)
 }
 
 #' @rdname aipw_scores
 #' @export
 aipw_regressions <- function(x, ...) {
-  call_seeded("aipw_regressions", study_arguments(x, ...))
+  call_seeded("aipw_regressions", study_arguments(environment(), ...))
 }
 
 #' @rdname aipw_scores

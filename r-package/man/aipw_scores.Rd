@@ -25,8 +25,8 @@ A vector (\code{NA} for rows left out) from \code{aipw_scores()}; otherwise a da
 }
 \description{
 \code{aipw_scores()} gives each row's cross-fitted score, whose conditional mean is the effect.
-\code{aipw_regressions()} regresses the scores on each covariate alone and on all together, with HC1
-or cluster-robust errors and no adjustment for multiplicity. \code{correlated_pairs()} lists the most
+\code{aipw_regressions()} regresses the scores on each covariate alone and on all together, with HC2
+or CR2 errors and no adjustment for multiplicity. \code{correlated_pairs()} lists the most
 correlated covariates.
 }
 \examples{

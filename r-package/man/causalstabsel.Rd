@@ -42,7 +42,8 @@ causalstabsel(x, ...)
   select_on = "auto",
   nuisance_folds = NULL,
   propensity_clip = 0.01,
-  winsorize = NULL
+  winsorize = NULL,
+  subset = NULL
 )
 }
 \arguments{
@@ -52,10 +53,12 @@ columns are called \code{x1}, \code{x2} and so on.}
 \item{...}{For the formula method, any argument of the default method.}
 
 \item{formula}{The outcome on the left, which may be \code{Surv(time, status)}, and candidate
-covariates on the right. \code{.} stands for every column that has no other role.}
+covariates on the right. \code{.} stands for every column that has no other role.
+\code{y ~ arm | x1 + x2} names the treatment, and \code{cluster(site)} or \code{(1 | site)} the clusters. A
+basis such as \code{ns(age, 3)} stands for its variable, whose curve is fitted anyway.}
 
-\item{data}{A data frame. With a formula, \code{treatment}, \code{propensity}, \code{clusters}, \code{event} and
-\code{adjust_for} may name its columns, and \code{adjust_for} may be a one-sided formula.}
+\item{data}{A data frame. With a formula, an argument that has a value for each row may name its
+columns: \code{"site"}, \code{site} or \code{~site}.}
 
 \item{treatment}{Each row's arm.}
 
@@ -120,7 +123,10 @@ replays and pairs while a score is within Monte Carlo error of it.}
 
 \item{propensity_clip}{Estimated propensities stay this far from 0 and 1 wherever they divide.}
 
-\item{winsorize}{The share of doubly robust pseudo-outcomes pulled in at each tail.}
+\item{winsorize}{The share of doubly robust pseudo-outcomes pulled in at each tail, for the
+selection only.}
+
+\item{subset}{The rows to analyse, as in \code{\link[=lm]{lm()}}.}
 }
 \value{
 A list of plain data with class \code{causalstabsel}, which needs no Python afterwards:

@@ -63,6 +63,13 @@ knockoffs([[1, 2], [2, 1], [3, 5]], [1, 2, 3])
     assert (message or 'install.packages("knockoff")') in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.parametrize(
+    ("r", "wanted"), [((4, 2), "<3.6'"), ((4, 4), "<3.6'"), ((4, 6), ">=3.6.7'")]
+)
+def test_the_advice_names_an_rpy2_for_the_r_present(r, wanted):
+    assert _r_session.rpy2_advice(r).endswith(f"{wanted}.")
+
+
 def test_input_that_knockoffs_cannot_take_is_refused(trial):
     X, y, _ = trial
     with pytest.raises(InputError, match="'stage', 'site' is a factor"):
@@ -73,17 +80,20 @@ def test_input_that_knockoffs_cannot_take_is_refused(trial):
 
 @pytest.mark.usefixtures("_knockoff")
 @pytest.mark.parametrize(
-    ("statistic", "construction", "offset"),
-    [("lasso_coefdiff", "second_order", 1), ("glmnet_coefdiff", "fixed", 0)],
+    ("statistic", "used", "construction", "offset"),
+    [
+        ("lasso_coefdiff", "lasso_coefdiff", "second_order", 1),
+        ("glmnet_coefdiff", "glmnet_lambdasmax", "fixed", 0),
+    ],
 )
-def test_equals_knockoff_filter_in_r(rscript, tmp_path, statistic, construction, offset):
+def test_equals_knockoff_filter_in_r(rscript, tmp_path, statistic, used, construction, offset):
     d = simulate(n=150, p=25, n_modifiers=12, random_state=0)
     response = d.cate + 0.5 * np.random.default_rng(0).normal(size=150)
     np.column_stack([response, d.X]).tofile(tmp_path / "values")
     script = f"""
 library(knockoff); m <- matrix(readBin(commandArgs(TRUE), 'double', 1e4), 150, byrow = TRUE)
 run <- function(fdr) {{ set.seed(7); knockoff.filter(m[, -1], m[, 1], create.{construction},
-  stat.{statistic}, fdr, {offset}) }}
+  stat.{used}, fdr, {offset}) }}
 a <- run(0.1); b <- run(0.3)
 cat(jsonlite::toJSON(list(a$statistic, a$selected, b$selected), digits = NA))
 """

@@ -1,35 +1,23 @@
 """How AIPW scores vary with covariates: projections, subgroups, curves and regressions."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from .._inputs.table import Column, Table
+from .._inputs.column import Column
+from .._inputs.table import Table
 from .._models.basis import build_design, pooled_levels
 from .._numerics.parallel import Workers
 from .._types import Array
-from .inference import robust_fit
+from .inference import Scores
 from .tables import typed_table
 
 CURVE_POINTS = 50
 MOST_SEPARATE_VALUES = 5
-MIN_ARM_IN_GROUP = 3
 MISSING_LABEL = "(missing)"
 Rows = list[dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class Scores:
-    values: Array
-    treatment: Array
-    clusters: Array | None
-
-    def take(self, rows: Array) -> "Scores":
-        clusters = None if self.clusters is None else self.clusters[rows]
-        return Scores(self.values[rows], self.treatment[rows], clusters)
 
 
 def _value_label(column: Column, value: float) -> str:
@@ -45,8 +33,8 @@ def _value_label(column: Column, value: float) -> str:
 
 
 def _level_groups(column: Column) -> tuple[Array, list[str]]:
-    """A factor's groups in level order, with rare levels pooled as in the fit."""
-    codes = pooled_levels(column.values)
+    """A factor's groups in level order, with rare levels pooled among themselves."""
+    codes = pooled_levels(column.values, apart=True)
     members = [np.unique(column.values[codes == code]) for code in range(codes.max() + 1)]
     order = np.argsort([values[0] for values in members])
     labels = [
@@ -92,23 +80,37 @@ def regression_terms(column: Column) -> tuple[Array, list[str]]:
     return (codes[:, None] == others) * 1.0, [f"{labels[k]} vs {labels[reference]}" for k in others]
 
 
+def _is_estimable(term: Array, scores: Scores) -> bool:
+    """A term that sets a few rows apart from a common value needs enough of those rows."""
+    common = term == np.median(term)
+    return bool(
+        common.mean() < 0.2 or (scores.can_estimate(~common) and scores.can_estimate(common))
+    )
+
+
 def _regress(matrix: Array, terms: list[tuple[str, str]], scores: Scores) -> Rows:
     """A row for each (covariate, term). Terms that others already span get no estimate."""
     rows: Rows = [{"covariate": c, "term": t, "n": len(matrix)} for c, t in terms]
     if len(matrix) <= matrix.shape[1] + 2 or not terms:
         return rows
+    if not scores.can_estimate(np.ones(len(matrix), bool)):
+        return rows
     centred = matrix - matrix.mean(axis=0)
     norms = np.linalg.norm(centred, axis=0)
     triangle, order = linalg.qr(centred / np.where(norms > 0, norms, 1), mode="r", pivoting=True)
     kept = np.sort(order[np.abs(np.diag(triangle)) > 1e-6])
-    design = np.column_stack([np.ones(len(matrix)), centred[:, kept]])
-    fit = robust_fit(design, scores.values, scores.clusters)
-    inference = fit.combine(np.eye(len(kept) + 1))
+    fit = scores.regress(np.column_stack([np.ones(len(matrix)), centred[:, kept]]))
+    usable = np.array([_is_estimable(matrix[:, k], scores) for k in kept], bool)
+    kept, weights = kept[usable], np.eye(len(kept) + 1)[1:][usable]
+    inference = fit.combine(weights)
+    found = ~np.isnan(inference["estimate"])
     owners = np.array([terms[k][0] for k in kept], dtype=object)
-    joint = {name: fit.joint_p_value(np.flatnonzero(owners == name) + 1) for name in set(owners)}
-    for position, k in enumerate(kept, 1):
-        rows[k] |= {name: values[position] for name, values in inference.items()}
-        rows[k]["joint_p_value"] = joint[terms[k][0]]
+    for name in dict.fromkeys(owners[found]):
+        own = np.flatnonzero(found & (owners == name))
+        joint = fit.joint_p_value(weights[own]) if len(own) > 1 else inference["p_value"][own[0]]
+        for position in own:
+            rows[kept[position]] |= {key: values[position] for key, values in inference.items()}
+            rows[kept[position]]["joint_p_value"] = joint
     return rows
 
 
@@ -145,28 +147,28 @@ def multivariate_table(table: Table, scores: Scores, notes: list[str]) -> pd.Dat
     return typed_table("multivariate", _regress(matrix, terms, scores))
 
 
+def group_means(codes: Array, n_groups: int, scores: Scores) -> Rows:
+    """The mean score in each group that has enough data, and the test that those are equal."""
+    rows: Rows = [{"n": size} for size in np.bincount(codes, minlength=n_groups)]
+    kept = np.array([k for k in range(n_groups) if scores.can_estimate(codes == k)])
+    if len(kept):
+        inside, means = np.isin(codes, kept), np.eye(len(kept))
+        fit = scores.take(inside).regress((codes[inside, None] == kept) * 1.0)
+        inference = fit.combine(means)
+        found = means[~np.isnan(inference["estimate"])]
+        joint = fit.joint_p_value(found[1:] - found[:1])
+        for position in found.argmax(axis=1):
+            rows[kept[position]] |= {key: values[position] for key, values in inference.items()}
+            rows[kept[position]]["joint_p_value"] = joint
+    return rows
+
+
 def subgroup_table(table: Table, positions: Any, scores: Scores, n_groups: int) -> pd.DataFrame:
-    """The mean score in each group. A group that all but lacks an arm gets no estimate."""
     rows: Rows = []
     for j in positions:
         codes, labels = _groups(table.column(j), n_groups)
-        sizes, treated = np.bincount(codes), np.bincount(codes, scores.treatment)
-        own: Rows = [
-            {"covariate": table.names[j], "group": label, "n": size}
-            for label, size in zip(labels, sizes, strict=True)
-        ]
-        kept = np.flatnonzero(np.minimum(treated, sizes - treated) >= MIN_ARM_IN_GROUP)
-        if len(kept):
-            inside = np.isin(codes, kept)
-            part, means = scores.take(inside), np.eye(len(kept))
-            means[:, 0] = 1  # the first group is the intercept
-            fit = robust_fit((codes[inside, None] == kept) @ means, part.values, part.clusters)
-            joint = fit.joint_p_value(np.arange(1, len(kept))) if len(kept) > 1 else np.nan
-            inference = fit.combine(means)
-            for position, code in enumerate(kept):
-                own[code] |= {name: values[position] for name, values in inference.items()}
-                own[code]["joint_p_value"] = joint
-        rows += own
+        for label, row in zip(labels, group_means(codes, len(labels), scores), strict=True):
+            rows.append({"covariate": table.names[j], "group": label} | row)
     return typed_table("subgroups", rows)
 
 
@@ -182,7 +184,9 @@ def curve_table(table: Table, positions: Any, scores: Scores) -> pd.DataFrame:
         grid = np.linspace(low, high, CURVE_POINTS)
         both = Table([""], np.append(values, grid)[:, None], ["number"], [()])
         basis, part = build_design(both, True, Workers()).matrix.astype(float), scores.take(seen)
-        fit = robust_fit(basis[: len(values)], part.values, part.clusters)
+        if not part.can_estimate(np.ones(len(values), bool)):
+            continue
+        fit = part.regress(basis[: len(values)])
         band = pd.DataFrame(fit.combine(basis[len(values) :]))
         rows += band.assign(covariate=table.names[j], value=grid).to_dict("records")
     return typed_table("curves", rows)

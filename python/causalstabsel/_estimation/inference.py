@@ -1,13 +1,16 @@
-"""Regressions of AIPW scores, with robust standard errors: HC1, or its cluster version."""
+"""AIPW scores, and the estimates that come from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+import pandas as pd
 
 from .._types import Array
+from .sandwich import RobustFit, interval_columns
 
-LEVEL = 0.95
+MIN_ARM_IN_GROUP = 3
+MIN_CLUSTERS_IN_GROUP = 3
+_FEW_EVENTS, _MANY_EXPECTED = 2, 10
 
 
 @dataclass(frozen=True)
@@ -20,51 +23,50 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class RobustFit:
-    coefficients: Array
-    covariance: Array
-    df: int  # of the t distribution behind intervals and tests
+class Scores:
+    """One score for each row, whose mean in any group of patients is that group's effect."""
 
-    def combine(self, weights: Array) -> dict[str, Array]:
-        """Inference for linear combinations of the coefficients, one for each row of weights."""
-        estimate = weights @ self.coefficients
-        error = np.sqrt(np.maximum(((weights @ self.covariance) * weights).sum(axis=1), 0))
-        margin = special.stdtrit(self.df, (1 + LEVEL) / 2) * error
-        with np.errstate(divide="ignore", invalid="ignore"):
-            p_value = 2 * special.stdtr(self.df, -np.abs(estimate / error))
-        return {
-            "estimate": estimate,
-            "std_error": error,
-            "ci_low": estimate - margin,
-            "ci_high": estimate + margin,
-            "p_value": p_value,
-        }
+    values: Array
+    treatment: Array
+    clusters: Array | None
+    events: Array | None = None  # whether a row had the event, if the outcome has any
+    weights: Array | None = None
 
-    def joint_p_value(self, columns: Array) -> float:
-        """The Wald F test that some coefficients are all zero."""
-        beta, covariance = self.coefficients[columns], self.covariance[np.ix_(columns, columns)]
-        statistic = beta @ np.linalg.pinv(covariance, hermitian=True) @ beta / len(beta)
-        return float(special.fdtrc(len(beta), self.df, statistic))
+    def take(self, rows: Array) -> "Scores":
+        parts = {name: part[rows] for name, part in vars(self).items() if part is not None}
+        return replace(self, **parts)
 
+    def regress(self, matrix: Array) -> RobustFit:
+        return RobustFit(matrix, self.values, self.clusters, self.weights)
 
-def robust_fit(matrix: Array, response: Array, clusters: Array | None) -> RobustFit:
-    """Least squares on a matrix of full column rank, with the sandwich covariance."""
-    n_rows, n_columns = matrix.shape
-    norms = np.linalg.norm(matrix, axis=0)
-    matrix = matrix / norms
-    bread = np.linalg.inv(matrix.T @ matrix)
-    beta = bread @ (response @ matrix)
-    scores = matrix * (response - matrix @ beta)[:, None]
-    correction, df = n_rows / (n_rows - n_columns), n_rows - n_columns
-    if clusters is not None:
-        scores = np.column_stack([np.bincount(clusters, column) for column in scores.T])
-        df = len(np.unique(clusters)) - 1
-        correction = (df + 1) / df * (n_rows - 1) / (n_rows - n_columns)
-    covariance = correction * bread @ (scores.T @ scores) @ bread
-    return RobustFit(beta / norms, covariance / np.outer(norms, norms), df)
+    def can_estimate(self, inside: Array) -> bool:
+        """Whether a group has the rows, clusters and events for an interval that holds."""
+        for arm in (inside & (self.treatment == z) for z in (0, 1)):
+            if arm.sum() < MIN_ARM_IN_GROUP:
+                return False
+            if self.clusters is not None and len(pd.unique(self.clusters[arm])) < 2:
+                return False
+        if (
+            self.clusters is not None
+            and len(pd.unique(self.clusters[inside])) < MIN_CLUSTERS_IN_GROUP
+        ):
+            return False
+        if self.events is None:
+            return True
+        rarer = self.events == (self.events.mean() < 0.5)
+        return bool(
+            rarer[inside].sum() >= _FEW_EVENTS or rarer.mean() * inside.sum() >= _MANY_EXPECTED
+        )
 
 
-def average_effect(scores: Array, clusters: Array | None) -> Estimate:
-    fit = robust_fit(np.ones((len(scores), 1)), scores, clusters)
-    row = {name: float(value[0]) for name, value in fit.combine(np.ones((1, 1))).items()}
+def as_estimate(columns: dict[str, Array], position: int = 0) -> Estimate:
+    row = {name: float(values[position]) for name, values in columns.items()}
     return Estimate(row["estimate"], row["std_error"], (row["ci_low"], row["ci_high"]))
+
+
+def average_effect(scores: Scores) -> Estimate:
+    count = len(scores.values)
+    if scores.clusters is None and scores.weights is None:  # the same, without the matrices
+        mean, error = scores.values.mean(keepdims=True), scores.values.std(ddof=1, keepdims=True)
+        return as_estimate(interval_columns(mean, error / np.sqrt(count), count - 1))
+    return as_estimate(scores.regress(np.ones((count, 1))).combine(np.ones((1, 1)), least_df=0))

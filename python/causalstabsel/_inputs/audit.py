@@ -10,10 +10,16 @@ import pandas as pd
 
 from .._messages import InputError, listing
 from .._types import Array
-from .table import Column, Table
+from .column import Column, spaced_rows
+from .table import Table
 
-_GLANCE = 2_000
 _MIN_SIDE = 10  # fewer rows than this on one side of a split could separate by chance
+_SHARED_ID = "quantity. If it labels patients or sites, pass it as `clusters`, or make it a factor."
+_PATIENT_NAME = re.compile(
+    r"\.?id|mrn|(u?subj|subject|patient|participant|person)([\W_]?(id|no|num|number))?"
+    r"|(pat|pt|p)[\W_]?(id|no|num)",
+    re.IGNORECASE,
+)
 _ID_NAME = re.compile(
     r"(.*[\W_])?(id|(u?subj|subject|patient|pat|pt|p|record|row|study)[\W_]?id)"
     r"|id[\W_].*|mrn|index|unnamed: \d+|(subject|patient|record|row)([\W_]?(no|num|number))?",
@@ -21,15 +27,8 @@ _ID_NAME = re.compile(
 )
 
 
-def spaced_rows(n_rows: int, most: int) -> Array:
-    """Up to ``most`` rows from all over the data, in no period that a sorted file could share."""
-    if n_rows <= most:
-        return np.arange(n_rows)
-    return np.unique((np.arange(most) * 0.6180339887498949 % 1 * n_rows).astype(int))
-
-
-def refuse_identifiers(table: Table, notes: list[str]) -> None:
-    glance = table.values[spaced_rows(len(table.values), _GLANCE)]
+def refuse_identifiers(table: Table, clustered: bool, notes: list[str]) -> None:
+    glance = table.values[spaced_rows(len(table.values))]
     whole = ((glance == np.round(glance)) | np.isnan(glance)).all(axis=0)
     for j in np.flatnonzero(whole):
         name, kind = table.names[j], table.kinds[j]
@@ -39,21 +38,28 @@ def refuse_identifiers(table: Table, notes: list[str]) -> None:
         values = table.values[:, j][~np.isnan(table.values[:, j])]
         distinct = len(pd.unique(values))
         named = bool(_ID_NAME.fullmatch(name.strip())) or name.endswith(("ID", "Id"))
-        if distinct > len(values) / 2 and (kind == "factor" or (named and distinct == len(values))):
+        personal = not clustered and _PATIENT_NAME.fullmatch(name.strip())
+        unique = distinct > len(values) / 2 and (
+            kind == "factor" or (named and distinct == len(values))
+        )
+        if personal or unique:
+            fix = "Drop it."
+            if distinct < len(values) and not clustered:
+                fix = "Rows share it, so pass it as `clusters` and not as a covariate."
             raise InputError(
                 f"Column '{name}' looks like an identifier: {distinct:,} different values in "
-                f"{len(values):,} rows. Drop it, or pass it as `clusters` if rows share it."
+                f"{len(values):,} rows. {fix}"
             )
         if kind == "number" and (named or distinct == len(values) > 0.9 * np.ptp(values)):
             notes.append(
                 f"Column '{name}' looks like an identifier or a row number, and is analysed as a "
-                "quantity. Drop it if it is not one."
+                + ("quantity. Drop it if it is not one." if distinct == len(values) else _SHARED_ID)
             )
 
 
 def refuse_extreme_scales(values: Array, labels: list[str]) -> None:
     """Columns whose squares would overflow or vanish."""
-    peaks = np.abs(np.nan_to_num(values[spaced_rows(len(values), _GLANCE)])).max(axis=0)
+    peaks = np.abs(np.nan_to_num(values[spaced_rows(len(values))])).max(axis=0)
     if len(extreme := np.flatnonzero((peaks > 1e100) | ((peaks > 0) & (peaks < 1e-100)))):
         j = extreme[0]
         raise InputError(f"{labels[j]} has values of the size {peaks[j]:.0e}. Rescale it.")
@@ -86,22 +92,47 @@ def _standardised(values: Array) -> Array:
     return centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
 
 
+def _gaps_determine(gaps: Array, target: Array) -> bool:
+    """Whether a column is filled in for exactly one of a target's two values."""
+    if min(gaps.sum(), (~gaps).sum()) < _MIN_SIDE:
+        return False
+    inside, outside = target[gaps], target[~gaps]
+    return bool(np.ptp(inside) == 0 == np.ptp(outside) and inside[0] != outside[0])
+
+
+def _leak_error(table: Table, j: int, argument: str) -> InputError:
+    if argument == "treatment" and table.kinds[j] == "factor" and len(table.levels[j]) > 5:
+        return InputError(
+            f"Each level of column '{table.names[j]}' lies in one arm of `treatment`, so it can be "
+            "neither a candidate nor adjusted for. If its levels were assigned to arms whole, "
+            "they are `clusters`. Otherwise drop it."
+        )
+    return InputError(
+        f"Column '{table.names[j]}' is a copy or a recoding of `{argument}`. "
+        "Drop it: covariates must be measured before treatment."
+    )
+
+
 def refuse_leaks(table: Table, targets: dict[str, Array]) -> None:
-    rows = spaced_rows(len(table.values), _GLANCE)
-    glance = _standardised(table.values[rows])
+    rows = spaced_rows(len(table.values))
+    values = table.values[rows]
+    glance, gappy = _standardised(values), np.flatnonzero(np.isnan(values).any(axis=0))
     is_factor = np.array([kind == "factor" for kind in table.kinds])
     for argument, target in targets.items():
         correlations = np.abs(_standardised(target[rows, None])[:, 0] @ glance)
         for j in np.flatnonzero((correlations > 0.2) | is_factor):
             column = table.column(int(j))
-            first = Column(column.values[rows], column.kind, column.levels)
-            if correlations[j] > 1 - 1e-12 or _determines(first, target[rows]):
+            if correlations[j] > 1 - 1e-12 or _determines(column.take(rows), target[rows]):
                 whole = _standardised(np.column_stack([column.values, target]))
                 if abs(whole[:, 0] @ whole[:, 1]) > 1 - 1e-12 or _determines(column, target):
-                    raise InputError(
-                        f"Column '{table.names[j]}' is a copy or a recoding of `{argument}`. "
-                        "Drop it: covariates must be measured before treatment."
-                    )
+                    raise _leak_error(table, int(j), argument)
+        for j in gappy:
+            if _gaps_determine(np.isnan(table.values[:, j]), target):
+                raise InputError(
+                    f"Column '{table.names[j]}' is filled in for one value of `{argument}` and "
+                    "blank for the other, so it is a copy of that. Drop it: covariates must be "
+                    "measured before treatment."
+                )
 
 
 def _canonical(table: Table, rows: Array | slice, columns: Array) -> Array:
@@ -121,7 +152,7 @@ def _is_constant(values: Array) -> bool:
 
 def informative_columns(table: Table, notes: list[str]) -> Array:
     """Positions of the columns that vary and do not repeat an earlier one."""
-    rows = spaced_rows(len(table.values), _GLANCE)
+    rows = spaced_rows(len(table.values))
     glance = table.values[rows]
     flat = ~(np.ptp(glance, axis=0) > 1e-13 * np.abs(glance[0]))
     constant = [j for j in np.flatnonzero(flat) if _is_constant(table.values[:, j])]

@@ -1,28 +1,39 @@
 """Refuse a fit that cannot fit in memory, before allocating for it."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
 
 from .._messages import InputError
 
-_CGROUP_FILES = (
-    ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
-    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "rss"),
-)
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+# By controller, which is blank in version 2: the limit's file, and the key of the memory in use.
+_CONTROLLERS = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 _ALWAYS_ALLOWED = 2**26
 
 
+def _cgroup_room() -> Iterator[int]:
+    """Under each limit from this process's own group up: Slurm and systemd set theirs midway."""
+    try:
+        lines = [line.split(":", 2) for line in _OWN_CGROUPS.read_text().splitlines()]
+    except OSError:  # not Linux
+        lines = []
+    paths = {name: path for _, names, path in lines for name in names.split(",")}
+    for controller, (limit, key) in _CONTROLLERS.items():
+        own = Path(paths.get(controller, "/").lstrip("/"))
+        for folder in (_CGROUPS / controller / part for part in (own, *own.parents)):
+            try:
+                used = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                yield int((folder / limit).read_text()) - int(used.get(key) or used.get("rss", "0"))
+            except (OSError, ValueError):  # no such controller, or no limit
+                continue
+
+
 def available_memory() -> float:
-    """Bytes that this process can still use, under any container or address-space limit."""
-    room = [float(psutil.virtual_memory().available)]
-    for limit, usage, key in _CGROUP_FILES:
-        try:
-            used = dict(line.split() for line in Path(usage).read_text().splitlines())
-            room.append(int(Path(limit).read_text()) - int(used[key]))
-        except (OSError, ValueError, KeyError):  # no such controller, or no limit
-            continue
+    """Bytes that this process can still use, under any container, job or address-space limit."""
+    room = [float(psutil.virtual_memory().available), *_cgroup_room()]
     if sys.platform != "win32":
         import resource
 

@@ -12,7 +12,12 @@ from .._types import Array
 from .audit import informative_columns, refuse_extreme_scales, refuse_identifiers, refuse_leaks
 from .checks import check_choice, check_number
 from .coding import Binary, code_event, code_outcome, code_treatment
-from .table import Column, Table, read_column, read_table
+from .column import R_ATTRIBUTES, Column
+from .missing_codes import missing_code_notes
+from .reading import read_column, read_groups
+from .repeats import repeat_notes
+from .survival import check_follow_up, check_times, read_horizon, split_outcome
+from .table import Table, read_table
 
 MIN_ARM = 10
 MIN_CLUSTERS = 8
@@ -34,6 +39,7 @@ class StudyArguments:
     event_level: object = None
 
 
+EARLIER_NOTES = "_notes"  # an option through which R passes on its own warnings
 STUDY_ARGUMENTS = tuple(field.name for field in fields(StudyArguments))
 
 
@@ -65,6 +71,13 @@ class Study:
     def units(self) -> Array:
         """Each row's independent unit: its cluster, or itself."""
         return np.arange(self.n_rows) if self.clusters is None else self.clusters
+
+    @property
+    def had_event(self) -> Array | None:
+        """For a two-valued outcome or a censored time: the event, by the horizon."""
+        if self.event is not None:
+            return (self.event == 1) & (self.y <= (self.description["horizon"] or np.inf))
+        return self.y == 1 if self.description["outcome"] == "binary" else None
 
     def take(self, rows: Array) -> "Study":
         """The study restricted to some rows, checked again."""
@@ -168,29 +181,14 @@ def _usable_rows(columns: dict[str, Column], arms: Binary, missing: str) -> tupl
     return ~(other_arm | incomplete), int(incomplete.sum())
 
 
-def _describe_survival(time: Column, horizon: Any, estimand: Any) -> dict[str, Any]:
-    if time.kind != "number" or (time.values < 0).any():
-        raise InputError("With `event`, `y` is the follow-up time. Give numbers of at least 0.")
-    if horizon is None:
-        raise InputError("With `event`, give `horizon`: the time up to which arms are compared.")
-    return {
-        "outcome": check_choice("estimand", estimand, ("rmst", "survival")),
-        "horizon": check_number("horizon", horizon, 0),
-    }
-
-
-def _check_follow_up(study: Study, event: Array) -> None:
-    horizon = study.description["horizon"]
-    if not (event[study.y <= horizon] == 1).any():
-        raise InputError(f"No event happens by `horizon` ({horizon:g}). Choose a later one.")
-    for arm, label in enumerate((study.description["control"], study.description["treated"])):
-        times = study.y[study.treatment == arm]
-        last = times.max()
-        if last < horizon and (event[study.treatment == arm][times == last] == 0).any():
-            raise InputError(
-                f"`horizon` is {horizon:g}, but follow-up in arm '{label}' ends at {last:g}. "
-                "Choose an earlier one."
-            )
+def _advice_on_few_clusters(clusters: Array, treatment: Array) -> str:
+    shares = np.bincount(clusters, treatment) / np.bincount(clusters)
+    if ((shares > 0) & (shares < 1)).any():
+        return "With so few, leave `clusters` out and give the label, as a factor, in `adjust_for`."
+    return (
+        "Whole clusters were assigned to arms, so no error rate can be held with so few, and no "
+        "setting helps: the study needs more clusters."
+    )
 
 
 def _checked(study: Study) -> Study:
@@ -208,10 +206,10 @@ def _checked(study: Study) -> Study:
             if count < MIN_CLUSTERS:
                 raise InputError(
                     f"Arm '{label}' spans {count} `clusters`, and each arm needs at least "
-                    f"{MIN_CLUSTERS}. With so few, put the cluster label in `adjust_for` instead."
+                    f"{MIN_CLUSTERS}. {_advice_on_few_clusters(study.clusters, study.treatment)}"
                 )
     if study.event is not None:
-        _check_follow_up(study, study.event)
+        check_follow_up(study.y, study.event, study.treatment, study.description, notes)
     elif np.ptp(study.y) == 0:
         raise InputError("`y` is constant, so treatment has no effect to study. Check `y`.")
     elif all(np.ptp(study.y[study.treatment == arm]) == 0 for arm in (0, 1)):
@@ -221,7 +219,16 @@ def _checked(study: Study) -> Study:
     if n_candidates == 0:
         raise InputError("Every column of `X` is constant. Give covariates that vary.")
     table = study.table.take_columns(kept)
-    return replace(study, table=table, n_candidates=n_candidates, notes=notes)
+    return replace(study, table=table, n_candidates=n_candidates, notes=[*dict.fromkeys(notes)])
+
+
+def _refuse_blank_censoring(event: Column, time: Column) -> None:
+    blank = np.isnan(event.values) & ~np.isnan(time.values)
+    if blank.mean() > 0.02 and len(labels := event.used()[1]) == 1:
+        raise InputError(
+            f"`event` is {listing(labels)} or blank, and {blank.sum():,} blank rows have a time. "
+            "If those are censored, code them 0 and the events 1. If they are unknown, drop them."
+        )
 
 
 def _read_clusters(column: Column, rows: Array, notes: list[str]) -> Array:
@@ -242,7 +249,8 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
     given = StudyArguments(**{name: options[name] for name in STUDY_ARGUMENTS if name in options})
     event, clusters, propensity = given.event, given.clusters, given.propensity
     adjust_for = given.adjust_for
-    notes: list[str] = []
+    notes: list[str] = list(options.get(EARLIER_NOTES, ()))
+    y, event = split_outcome(y, event)
     vectors = {"y": y, "treatment": treatment, "event": event, "clusters": clusters}
     for name in ("y", "treatment"):
         if vectors[name] is None:
@@ -253,7 +261,9 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
     table = read_table(X, "X", notes)
     input_names, n_input = table.names, len(table.values)
     columns = {
-        name: read_column(data, name, notes, as_labels=name != "y")
+        name: read_groups(data, name, notes)
+        if name == "clusters"
+        else read_column(data, name, notes, as_labels=name != "y")
         for name, data in vectors.items()
         if data is not None
     }
@@ -271,7 +281,7 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
             )
         table, adjusters = table.beside(extra), extra.names
 
-    arms = code_treatment(columns["treatment"], given.treated, given.control)
+    arms = code_treatment(columns["treatment"], given.treated, given.control, notes)
     rows, n_incomplete = _usable_rows(columns, arms, missing)
     if n_incomplete:
         notes.append(
@@ -284,16 +294,26 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
         raise InputError("No row has both an outcome and a treatment. Check `y` and `treatment`.")
     check_cells(table, missing)
 
-    outcome = replace(columns["y"], values=columns["y"].values[rows])
+    outcome = columns["y"].take(rows)
     description: dict[str, Any] = {"outcome": "continuous", "horizon": None}
     if event is None:
-        binary = code_outcome(outcome, given.event_level)
+        binary = code_outcome(outcome, given.event_level, notes)
         if binary is not None:
             description["outcome"], outcome = "binary", Column(binary.values)
     else:
-        description = _describe_survival(outcome, given.horizon, given.estimand)
-        status = replace(columns["event"], values=columns["event"].values[rows])
-        binary = code_event(status, given.event_level)
+        check_times(outcome)
+        if given.horizon is None:
+            raise InputError(
+                "With `event`, give `horizon`: the time up to which arms are compared."
+            )
+        description = {
+            "outcome": check_choice("estimand", given.estimand, ("rmst", "survival")),
+            "horizon": read_horizon(given.horizon, outcome),
+        }
+        _refuse_blank_censoring(columns["event"], columns["y"])
+        own_name = R_ATTRIBUTES in getattr(event, "attrs", ())
+        status = columns["event"].take(rows)
+        binary = code_event(status, outcome.values, given.event_level, own_name, notes)
     description |= {
         "event_level": None if binary is None else binary.one,
         "treated": arms.one,
@@ -320,7 +340,13 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
         _check_propensity(study.propensity, arms, study.treatment, notes)
     refuse_extreme_scales(table.values, [f"Column '{name}'" for name in table.names])
     refuse_extreme_scales(study.y[:, None], ["`y`"])
-    refuse_identifiers(table, notes)
+    refuse_identifiers(table, clusters is not None, notes)
+    notes += missing_code_notes(study.y[:, None], ["`y`"])
+    notes += missing_code_notes(
+        table.values, [f"Column '{name}'" for name in table.names], table.kinds
+    )
+    if clusters is None:
+        notes += repeat_notes(table, study.treatment)
     study = _checked(study)
     targets = {"treatment": study.treatment, "y": study.y, "event": study.event}
     refuse_leaks(study.table, {k: v for k, v in targets.items() if v is not None})

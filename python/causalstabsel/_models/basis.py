@@ -7,7 +7,7 @@ factor gives one group of contrasts. Missing numbers sit at the mean and add an 
 import numpy as np
 import pandas as pd
 
-from .._inputs.audit import spaced_rows
+from .._inputs.column import spaced_rows
 from .._inputs.table import Table
 from .._numerics.design import BRIEF_CELLS, CHUNK_ROWS, Design, Groups
 from .._numerics.parallel import Workers
@@ -23,11 +23,11 @@ _SPLINE_SHARES = (4.0, 3.0, 1.0)  # line, bend, S-shape: smoother effects are li
 _MISSING_SHARE = 1.0
 
 
-def pooled_levels(values: Array) -> Array:
+def pooled_levels(values: Array, apart: bool = False) -> Array:
     """Level codes in order of first appearance, so that no label or reference level matters.
 
     Missing is a level. Rare levels share one code, which joins the commonest level if it is
-    still rare and two others remain.
+    still rare and two others remain, unless it must stay ``apart``.
     """
     codes = pd.factorize(np.nan_to_num(values, nan=-1))[0]
     counts = np.bincount(codes)
@@ -39,7 +39,7 @@ def pooled_levels(values: Array) -> Array:
     rare[ranked[0]] = False
     if not rare.any():
         return codes
-    still_rare = counts[rare].sum() < MIN_LEVEL_ROWS and (~rare).sum() >= 2
+    still_rare = not apart and counts[rare].sum() < MIN_LEVEL_ROWS and (~rare).sum() >= 2
     return pd.factorize(np.where(rare[codes], ranked[0] if still_rare else -1, codes))[0]
 
 

@@ -12,6 +12,7 @@ from .._types import Array
 
 _TOLERANCE = 1e-2
 _RATIO = 1.25
+_LIGHT_RIDGE = 5.0  # in rows
 
 
 def penalty_path(design: Design, n_rows: int, spread: float) -> Array:
@@ -43,13 +44,40 @@ class CrossFitter:
     def predict(self, y: Array, by_arm: bool = False) -> Array:
         """A column of predictions, or with ``by_arm`` two: the first row's arm, then the other."""
         matrix, labels = self.design.matrix, np.arange(2 * self.n_folds)
-        sums = np.zeros((len(labels), matrix.shape[1]))
-        sums[: self.label.max() + 1] = sums_by_label(matrix, y, self.label, self.workers)
+        sums = self._sums(y)
         arms = (labels[0::2], labels[1::2]) if by_arm else (labels,)
         fits = np.stack([self._fit(y, sums, used) for used in arms], axis=-1)
         every = predict(matrix, fits.transpose(1, 0, 2).reshape(matrix.shape[1], -1), self.workers)
         every = every.reshape(len(y), self.n_folds, len(arms))
         return every[np.arange(len(y)), self.label // 2].astype(float)
+
+    def unshrunk(self, y: Array) -> Array:
+        """The covariates' part of a least-squares fit on the arm and every straight column.
+
+        Zero if those are too many for the rows.
+        """
+        matrix, groups = self.design.matrix, self.design.groups
+        columns = groups.with_intercept(np.flatnonzero(~groups.curved))
+        if not self.design.narrow or 3 * len(columns) > len(y):
+            return np.zeros(len(y))
+        grams, sums = self.grams[:, columns[:, None], columns], self._sums(y)[:, columns]
+        slopes = np.zeros((matrix.shape[1], self.n_folds))
+        for k in range(self.n_folds):
+            train = np.arange(len(sums)) // 2 != k
+            arms = [(grams[train][a::2].sum(0), sums[train][a::2].sum(0)) for a in (0, 1)]
+            gram = sum(centre_gram(own) for own, _ in arms) + _LIGHT_RIDGE * np.eye(
+                len(columns) - 1
+            )
+            cross = sum(centre_cross(total[None], own[0])[0] for own, total in arms)
+            slopes[columns[1:], k] = np.linalg.solve(gram, cross)
+        return predict(matrix, slopes, self.workers)[np.arange(len(y)), self.label // 2]
+
+    def _sums(self, y: Array) -> Array:
+        sums = np.zeros((2 * self.n_folds, self.design.matrix.shape[1]))
+        sums[: self.label.max() + 1] = sums_by_label(
+            self.design.matrix, y, self.label, self.workers
+        )
+        return sums
 
     def _fit(self, y: Array, sums: Array, used: Array) -> Array:
         """Each fold's coefficients, at the penalty with the least held-out error."""

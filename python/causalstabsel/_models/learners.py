@@ -14,11 +14,18 @@ from .._messages import InputError
 from .._numerics.parallel import Workers
 from .._numerics.sampling import inner_folds
 from .._types import Array
-from .nuisance import aipw_scores, winsorized
+from .nuisance import aipw_scores
 from .propensity import Propensity
 from .regressors import Predictor, Regressor, seeded_copy
 
 _ARGUMENT_NAMES = (("x", "features", "covariates"), ("y", "outcome"), ("t", "treatment", "z", "w"))
+
+
+def winsorized(values: Array, share: float | None) -> Array:
+    """Pull each column's tails in to its ``share`` and ``1 - share`` quantiles."""
+    if share is None:
+        return values
+    return np.clip(values, *np.quantile(values, [share, 1 - share], axis=0))
 
 
 class Learner(Protocol):

@@ -10,10 +10,12 @@ from .._types import Array
 from .censoring import uncensored_outcome
 from .crossfit import CrossFitter
 from .held_out import AveragedFolds, HeldOut, choose_held_out
-from .propensity import Propensity, describe_overlap
+from .propensity import Propensity, describe_overlap, explained_share
 from .regressors import Regressor
 from .residuals import Residuals
 from .views import Views
+
+_CONFOUNDED = 0.04
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,6 @@ class Nuisances:
     held_out: HeldOut  # the outcome model's fitter, for other responses
     scores: Array  # AIPW scores, in the outcome's units
     overlap: dict[str, Any]
-
-
-def winsorized(values: Array, share: float | None) -> Array:
-    """Pull each column's tails in to its ``share`` and ``1 - share`` quantiles."""
-    if share is None:
-        return values
-    return np.clip(values, *np.quantile(values, [share, 1 - share], axis=0))
 
 
 def aipw_scores(y: Array, treatment: Array, propensity: Array, mu0: Array, mu1: Array) -> Array:
@@ -90,6 +85,9 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
         other = _base_learner_predictions(views, fold, untreated)
         baseline, steady = (_blend(untreated, own, other) for own in (baseline, steady))
     left = untreated - baseline
+    # Many weak confounders are shrunk in both models, and the product of the errors is a bias.
+    if study.propensity is None and explained_share(propensity) > _CONFOUNDED:
+        left -= fitter.unshrunk(left)
 
     by_arm = fitter.predict(left, by_arm=True)
     mu0, mu1 = by_arm.T if treatment[0] == 0 else by_arm.T[::-1]
@@ -104,6 +102,6 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
         ),
         prognosis=steady,
         held_out=held_out,
-        scores=winsorized(scores, settings.winsorize),
+        scores=scores,
         overlap=describe_overlap(propensity, treatment, notes),
     )

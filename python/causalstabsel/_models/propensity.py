@@ -60,6 +60,11 @@ class Propensity:
         return values
 
 
+def explained_share(propensity: Array) -> float:
+    """The share of the variance in treatment that covariates explain."""
+    return float(propensity.var() / (propensity.mean() * (1 - propensity.mean())))
+
+
 def _inside(probabilities: Array) -> Array:
     return np.clip(probabilities.astype(float), _FINITE, 1 - _FINITE)
 

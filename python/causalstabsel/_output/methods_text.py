@@ -77,7 +77,9 @@ def methods_paragraph(found: Any) -> str:
             f"We left out {study['n_incomplete']:,} rows with no outcome or treatment."
         )
     sentences.append(_error_control(settings, spent["n_replays"]))
-    errors = "cluster-robust" if study["n_clusters"] else "HC1"
+    errors = "cluster-robust" if study["n_clusters"] else "robust"
+    if result.monte_carlo is not None:  # results saved in format 1 had no such correction
+        errors = f"small-sample {errors} ({'CR2' if study['n_clusters'] else 'HC2'})"
     estimated = "The average effect was estimated"
     if isinstance(found, AnalysisData):
         estimated = (

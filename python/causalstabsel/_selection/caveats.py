@@ -1,10 +1,11 @@
 """Warnings for the configurations whose error rate is in doubt."""
 
 from .._inputs.settings import Configuration
+from .._models.propensity import explained_share
 from .._numerics.plan import Plan
 from .._types import Array
 
-_CONFOUNDED = 0.1  # the share of the variance in treatment that covariates explain
+_CONFOUNDED = 0.1
 
 
 def bound_notes(configuration: Configuration, plan: Plan) -> list[str]:
@@ -24,8 +25,7 @@ def bound_notes(configuration: Configuration, plan: Plan) -> list[str]:
 
 def extrapolation_notes(configuration: Configuration, propensity: Array) -> list[str]:
     """CATE estimates reach where an arm has few rows, by an outcome model alone."""
-    mean = propensity.mean()
-    if configuration.on_residuals or propensity.var() < _CONFOUNDED * mean * (1 - mean):
+    if configuration.on_residuals or explained_share(propensity) < _CONFOUNDED:
         return []
     return [
         "The arms differ in their covariates, and this configuration extrapolates its outcome "

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.sparse import csgraph
 
-from .._inputs.audit import spaced_rows
+from .._inputs.column import spaced_rows
 from .._numerics.design import Design
 from .._numerics.plan import rows_by_label
 from .._types import Array

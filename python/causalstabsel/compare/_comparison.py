@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.checks import as_list, check_choice, check_count, check_number
+from .._inputs.reading import read_column
 from .._inputs.study import STUDY_ARGUMENTS, check_lengths
-from .._inputs.table import read_column
 from .._messages import InputError, listing, warn_all
 from .._numerics.parallel import single_threaded_blas
 from .._simulation import Simulation

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimation.effect_tables import Scores
+from .._estimation.inference import Scores
 from .._inputs.choices import Meta
 from .._inputs.settings import Settings
 from .._inputs.study import Study

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._inputs.checks import check_choice, check_count, check_number, resolve_seed
+from .._inputs.reading import read_column
 from .._inputs.study import check_indexes, check_lengths
-from .._inputs.table import Table, read_column, read_table
+from .._inputs.table import Table, read_table
 from .._messages import InputError, listing, warn_all
 from .._types import Array
 from ._r_session import knockoff_session
 
 _LARGEST_R_SEED = 2**31 - 1
+_CROSS_VALIDATED = ("lasso_coefdiff", "glmnet_coefdiff")  # the same, for a numeric response
+_ON_THE_PATH = ("glmnet_lambdasmax", "glmnet_lambdadiff")
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,12 @@ def _check_columns(table: Table, construction: str) -> None:
         )
 
 
+def _valid_statistic(statistic: str, construction: str) -> str:
+    if statistic in _ON_THE_PATH:
+        return statistic
+    return _ON_THE_PATH[0] if construction == "fixed" else _CROSS_VALIDATED[0]
+
+
 def knockoffs(
     X: Any,
     response: Any,
@@ -71,7 +80,9 @@ def knockoffs(
     ----------
     X, response
         Complete numeric covariates, and a numeric response.
-    statistic : "lasso_coefdiff" or "glmnet_coefdiff"
+    statistic : "lasso_coefdiff", "glmnet_lambdasmax" or "glmnet_lambdadiff"
+        The first, whose other name is "glmnet_coefdiff", is cross-validated,
+        which fixed-X knockoffs do not allow, so those get "glmnet_lambdasmax" in its place.
     random_state : int, optional
         Gives what ``set.seed(random_state)`` gives in R. R's own random state is restored.
     construction : "second_order" or "fixed"
@@ -79,7 +90,7 @@ def knockoffs(
         1 controls the FDR, and so selects at least ``1 / target_fdr`` columns or none. 0 controls
         a modified FDR.
     """
-    check_choice("statistic", statistic, ("lasso_coefdiff", "glmnet_coefdiff"))
+    check_choice("statistic", statistic, (*_CROSS_VALIDATED, *_ON_THE_PATH))
     check_choice("construction", construction, ("second_order", "fixed"))
     target_fdr, offset = (
         check_number("target_fdr", target_fdr, 0, 1),
@@ -87,6 +98,7 @@ def knockoffs(
     )
     seed = check_count("random_state", resolve_seed(random_state), 0, _LARGEST_R_SEED)
     notes: list[str] = []
+    statistic = _valid_statistic(statistic, construction)
     check_indexes({"X": X, "response": response})
     table, column = read_table(X, "X", notes), read_column(response, "response", notes)
     check_lengths(len(table.values), {"response": column})

@@ -104,8 +104,7 @@ def _ipss(problem: Problem) -> Finding:
 def _knockoffs(problem: Problem, aipw: bool = False) -> Finding:
     rows, response = (slice(None), problem.scores.values) if aipw else problem.estimates()
     matrix, owners = problem.columns
-    statistic = "lasso_coefdiff" if problem.linear else "glmnet_coefdiff"
-    found = knockoffs(matrix[rows], response, statistic=statistic, random_state=problem.seed)
+    found = knockoffs(matrix[rows], response, random_state=problem.seed)
 
     def select(target: float) -> Array:
         return _largest(problem, np.isin(found.covariates, found.select(target)), owners) > 0

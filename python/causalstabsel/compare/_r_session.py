@@ -1,12 +1,15 @@
 """The R that runs ``knockoff``: one embedded through rpy2, or the R that is hosting Python."""
 
 import os
+import re
 import shutil
+import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,6 +39,25 @@ def is_hosted() -> bool:
     return _host.get() is not None
 
 
+def _r_version() -> tuple[int, int] | None:
+    home = os.environ.get("R_HOME")
+    try:
+        program = str(Path(home, "bin", "R")) if home else "R"
+        done = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=30)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    found = re.search(r"version (\d+)\.(\d+)", done.stdout + done.stderr)
+    return None if found is None else (int(found[1]), int(found[2]))
+
+
+def rpy2_advice(r_version: tuple[int, int] | None) -> str:
+    """rpy2 3.5 cannot run on R 4.6, and its latest releases need R 4.5."""
+    old, new = "pip install 'rpy2>=3.5.17,<3.6'", "pip install 'rpy2>=3.6.7'"
+    if r_version is None:
+        return f"For R 4.5 or later, run: {new}. For an older R, run: {old}."
+    return f"For R {r_version[0]}.{r_version[1]}, run: {new if r_version >= (4, 5) else old}."
+
+
 @cache
 def _rpy2() -> Any:
     if not (os.environ.get("R_HOME") or shutil.which("R")):
@@ -46,8 +68,8 @@ def _rpy2() -> Any:
         rinterface.initr()
     except Exception as error:  # an rpy2 built for another R fails in many ways
         raise ImportError(
-            "Knockoffs need an rpy2 that works with your R. Install the project's 'knockoffs' "
-            f"extra, or run: pip install 'rpy2>=3.5.17,<3.6'. Loading it gave: {error}"
+            f"Knockoffs need an rpy2 that works with your R. {rpy2_advice(_r_version())} Loading "
+            f"it gave: {error}"
         ) from error
     return rinterface
 

@@ -19,7 +19,9 @@ list(
       knockoff::knockoff.filter(
         matrix(values, nrow = length(response)), response,
         knockoffs = getExportedValue("knockoff", paste0("create.", construction)),
-        statistic = function(x, x_k, y) importance(x, x_k, y, cores = 1),
+        statistic = function(x, x_k, y) {
+          do.call(importance, c(list(x, x_k, y), if (grepl("coefdiff", statistic)) list(cores = 1)))
+        },
         offset = offset
       ),
       warning = function(condition) {

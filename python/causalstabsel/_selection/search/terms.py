@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._inputs.audit import spaced_rows
+from ..._inputs.column import spaced_rows
 from ..._inputs.table import Table
 from ..._models.basis import pooled_levels
 from ..._numerics.design import Design, row_chunks

@@ -1,0 +1,84 @@
+"""Follow-up times and their horizon."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import InputError, listing
+from .._types import Array
+from .checks import check_number
+from .column import Column
+from .reading import reading
+
+
+def split_outcome(y: Any, event: Any) -> tuple[Any, Any]:
+    """scikit-survival keeps the event and the time in one structured array."""
+    names = getattr(getattr(y, "dtype", None), "names", None) or ()
+    shape = getattr(y, "shape", ())
+    if len(names) == 3 or shape[1:] == (3,):
+        raise InputError(
+            "`y` has three columns, like a start, a stop and an event. Delayed entry and "
+            "time-varying rows are not handled. Give the time from randomisation, and `event`."
+        )
+    flags = [name for name in names if y.dtype[name].kind == "b"]
+    if len(names) == 2 and len(flags) == 1 and event is None:
+        return y[names[1 - names.index(flags[0])]], y[flags[0]]
+    if len(names) > 1 or shape[1:] == (2,):
+        raise InputError(
+            "`y` has several columns. Give one outcome, or the follow-up time in `y` and the "
+            "event indicator in `event`."
+        )
+    return y, event
+
+
+def read_horizon(horizon: Any, time: Column) -> float:
+    if not isinstance(horizon, datetime.timedelta | np.timedelta64):
+        return check_number("horizon", horizon, 0)
+    if not time.is_duration:
+        raise InputError(
+            "`horizon` has a unit of time, but `y` is plain numbers, whose unit is unknown. Give "
+            "`horizon` as a number in the unit of `y`."
+        )
+    with reading("`horizon`"):
+        return check_number("horizon", pd.Timedelta(horizon) / pd.Timedelta(days=1), 0)
+
+
+def check_times(time: Column) -> None:
+    if time.kind != "number" or (time.values < 0).any():
+        raise InputError(
+            "With `event`, `y` is the follow-up time. Give numbers of at least 0, with any code "
+            "for missing made a missing value."
+        )
+
+
+def check_follow_up(
+    time: Array, event: Array, treatment: Array, description: dict[str, Any], notes: list[str]
+) -> None:
+    horizon, landmark = description["horizon"], description["outcome"] == "survival"
+    if not (event[time <= horizon] == 1).any():
+        raise InputError(f"No event happens by `horizon` ({horizon:g}). Choose a later one.")
+    emptied = []
+    for arm, label in enumerate((description["control"], description["treated"])):
+        times, events = time[treatment == arm], event[treatment == arm]
+        last = times.max()
+        censored_last = (events[times == last] == 0).any()
+        if last < horizon and censored_last:
+            raise InputError(
+                f"`horizon` is {horizon:g}, but follow-up in arm '{label}' ends at {last:g}. "
+                "Choose an earlier one."
+            )
+        if last < horizon or (landmark and last == horizon and not censored_last):
+            emptied.append(label)
+    advice = (
+        "Choose an earlier `horizon`, in the unit of `y`. If times were capped there, mark those "
+        "rows as censored."
+    )
+    if len(emptied) == 2 and landmark:
+        raise InputError(f"Nobody in either arm survives `horizon` ({horizon:g}). {advice}")
+    if emptied:
+        notes.append(
+            f"Nobody in arm {listing(emptied)} is still at risk after `horizon` ({horizon:g}). "
+            f"{advice}"
+        )

@@ -27,7 +27,7 @@ lint: .venv/dev.done r-package
 	Rscript tools/lint.R
 
 test-python: .venv/dev.done r-package
-	Rscript tools/try_knockoff.R
+	Rscript tools/try_cran.R
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-r: .venv/dev.done r-package
@@ -61,7 +61,7 @@ validity: .venv/core.done
 	$(BIN)/python benchmarks/validity.py
 
 paper-study: .venv/dev.done
-	Rscript tools/try_knockoff.R
+	Rscript tools/try_cran.R
 	$(BIN)/python benchmarks/paper_study.py
 
 .venv/core.done: pyproject.toml

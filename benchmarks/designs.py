@@ -13,6 +13,7 @@ from causalstabsel import simulate
 from causalstabsel._simulation import standardise
 from causalstabsel.datasets import load_birthweight
 from drawing import Draw, Trial
+from scales import SAMPLES, SCALES
 from scipy.special import expit
 from shapes import FEW, MILLIONS, MISFITS, NOISES
 
@@ -196,4 +197,4 @@ USUAL: dict[str, Callable[[int], Trial]] = {
     "n = 20,000": partial(small, n=20_000, n_modifiers=5, snr=0.02),
     "n = 500, p = 10,000": partial(linear, n=500, p=10_000, n_modifiers=3, n_prognostic=3, snr=3),
 }
-DESIGNS = USUAL | NOISES | MISFITS | MILLIONS | FEW
+DESIGNS = USUAL | NOISES | MISFITS | MILLIONS | FEW | SCALES | SAMPLES

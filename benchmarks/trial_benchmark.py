@@ -17,6 +17,7 @@ import pandas as pd
 from causalstabsel import CausalStabSel, CausalStabSelWarning
 from causalstabsel.compare._trials import run_trials
 from drawing import Trial
+from scales import on_link
 from scipy.special import ndtr
 
 FIRST_SEED = 100_000
@@ -40,14 +41,17 @@ def read(folder: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pool, scenarios.set_index(["outcome", "model", "strength"])
 
 
-def draw(folder: str, model: int, strength: float, seed: int, n: int = 500) -> Trial:
+def draw(folder: str, outcome: str, model: int, strength: float, seed: int, n: int = 500) -> Trial:
     pool, scenarios = read(folder)
-    rng, row = np.random.default_rng([seed, model]), scenarios.loc["continuous", model, strength]
+    rng, row = np.random.default_rng([seed, model]), scenarios.loc[outcome, model, strength]
     X = pool.iloc[rng.choice(len(pool), n, replace=False)].reset_index(drop=True)
     prognosis, modifier, names = MODELS[model]
     z, tau = rng.permutation(n) % 2, row.b0 + row.b1 * np.asarray(modifier(X), float)
-    y = row.scale * np.asarray(prognosis(X), float) + z * tau + rng.standard_normal(n)
-    return Trial(X, y, z, names if strength else [], float(tau.mean()), {"propensity": 0.5})
+    y, arguments = on_link(outcome, row.scale * np.asarray(prognosis(X), float) + z * tau, rng)
+    overall = tau.mean() if outcome == "continuous" else np.exp(tau.mean())
+    return Trial(
+        X, y, z, names if strength else [], float(overall), arguments | {"propensity": 0.5}
+    )
 
 
 def run_trial(folder: str, model: int, strength: float, seed: int) -> list[dict[str, Any]]:

@@ -57,6 +57,8 @@ def plain_columns(n=400):
         "time": rng.exponential(np.exp(z * number)),
         "died": rng.random(n) < 0.8,
     }
+    columns["visits"] = rng.poisson(np.exp(0.5 * z * number))
+    columns["ordered or not"] = rng.choice(["first", "second"], n)
     columns["worded"] = np.where(z, "A: Drug", "B: Placebo")
     columns["flagged"] = np.where(columns["died"], "Y", "")
     return {name: v if isinstance(v, list) else v.tolist() for name, v in columns.items()}
@@ -108,9 +110,10 @@ def assert_same_table(first, second):
 def test_r_and_python_agree(both, name):
     python, folder = both[0][name], both[1]
     if isinstance(python, pd.DataFrame):
-        assert_same_table(
-            pd.DataFrame(json.loads((folder / f"{name}.r.json").read_bytes())), python
-        )
+        r = pd.DataFrame(json.loads((folder / f"{name}.r.json").read_bytes()))
+        assert_same_table(r.astype(python.dtypes), python)
+        saved = css.save_table(python, folder / f"{name}.python.csv")
+        assert (folder / f"{name}.r.csv").read_bytes() == saved.read_bytes()
         return
     r = css.load(folder / f"{name}.r.json")
     ours, theirs = selection_of(python), selection_of(r)
@@ -121,6 +124,11 @@ def test_r_and_python_agree(both, name):
     assert ours.paths.max() > 0
     for table in TABLE_COLUMNS if isinstance(python, css.Analysis) else ():
         assert_same_table(getattr(r, table), getattr(python, table))
+    if isinstance(python, css.Analysis):
+        predicted, inside = json.loads((folder / f"{name}.predicted.json").read_bytes())
+        assert_allclose(predicted, python.predict(both[2]), rtol=1e-9)
+        assert inside == ([] if python.rule is None else list(python.rule.contains(both[2])))
+    assert (folder / f"{name}.printed.txt").read_text("utf-8") == f"{python}\n"
 
     assert css.load(folder / f"{name}.returned.json") == python
     with warnings.catch_warnings():
@@ -149,6 +157,7 @@ def test_the_remaining_functions_agree(both):
         "scores": css.aipw_scores(
             frame[["number", "skewed"]], frame["y"], frame["z"], random_state=3
         ),
+        "power": css.power(100, modification=0.8, p=3, n_trials=5, random_state=3)["power"],
         "correlations": css.correlated_pairs(frame[["number", "skewed", "factor"]])["correlation"],
         "births": css.datasets.load_birthweight().frame,
     }
@@ -175,6 +184,7 @@ def test_a_saved_result_needs_no_python(rscript, tmp_path):
         "library(causalstabsel); fit <- readRDS(commandArgs(TRUE)); pdf(NULL); print(summary(fit));"
         "for (type in c('paths', 'q_values', 'overlap', 'forest', 'effect')) plot(fit, type);"
         "x <- list(tidy(fit), glance(fit), select_modifiers(fit, 0.5));"
+        "plot(fit$subgroup_effects); x <- predict(fit, load_birthweight());"
         "write_result(fit, tempfile());"
         "cat('started:', reticulate::py_available())"
     )

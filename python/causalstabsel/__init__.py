@@ -9,10 +9,15 @@ if TYPE_CHECKING:
     from . import compare, datasets, plots
     from ._analysis import Analysis, load
     from ._estimation.inference import Estimate
+    from ._estimation.rule import Rule
+    from ._estimation.validation import Validation
     from ._estimator import CausalStabSel
     from ._messages import CausalStabSelWarning, InputError
+    from ._power import power
     from ._result import Result
+    from ._results.files import save_table
     from ._simulation import Simulation, simulate
+    from ._subgroups import subgroup_effects
     from ._workflow import aipw_regressions, aipw_scores, analyze, correlated_pairs, sensitivity
 
 __all__ = [
@@ -22,7 +27,9 @@ __all__ = [
     "Estimate",
     "InputError",
     "Result",
+    "Rule",
     "Simulation",
+    "Validation",
     "__version__",
     "aipw_regressions",
     "aipw_scores",
@@ -32,8 +39,11 @@ __all__ = [
     "datasets",
     "load",
     "plots",
+    "power",
+    "save_table",
     "sensitivity",
     "simulate",
+    "subgroup_effects",
 ]
 
 # Names load on first use, so that importing the package pulls in no heavy library.
@@ -41,6 +51,11 @@ _HOMES = {
     "_analysis": ("Analysis", "load"),
     "_estimator": ("CausalStabSel",),
     "_estimation.inference": ("Estimate",),
+    "_estimation.rule": ("Rule",),
+    "_estimation.validation": ("Validation",),
+    "_power": ("power",),
+    "_results.files": ("save_table",),
+    "_subgroups": ("subgroup_effects",),
     "_messages": ("CausalStabSelWarning", "InputError"),
     "_result": ("Result",),
     "_simulation": ("Simulation", "simulate"),

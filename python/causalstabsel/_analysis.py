@@ -19,8 +19,9 @@ class Analysis(Presentable, AnalysisData):
     ----------
     result : Result
         The selection, on the discovery rows.
-    ate : Estimate
-        The average effect on the held-out rows.
+    ate, ratio : Estimate
+        The overall effect on the held-out rows. On a relative scale the tables hold ratios too,
+        with the standard errors of their logarithms.
     projections : DataFrame
         Held out: each modifier's best linear projection, per unit or against its commonest level.
     subgroups : DataFrame
@@ -31,6 +32,14 @@ class Analysis(Presentable, AnalysisData):
         Discovery: AIPW scores regressed on each covariate alone, and on all together.
     correlations : DataFrame
         Discovery: the most correlated pairs of covariates.
+    validation : Validation or None
+        Held out: how well ``predict`` orders the effects. None if nothing was selected.
+    rule : Rule or None
+        Who has the larger effect, learnt on the discovery rows, with held-out effects.
+    subgroup_effects : DataFrame
+        All rows: the table of ``subgroup_effects``, for the selected and prespecified covariates.
+    predictor
+        The plain data behind ``predict``.
     holdout_rows : array
         Positions of the held-out rows in the input.
     warnings : list of str

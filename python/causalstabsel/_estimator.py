@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._inputs.call import STUDY_ARGUMENTS, read_study
 from ._inputs.settings import check_settings
-from ._inputs.study import STUDY_ARGUMENTS, read_study
 from ._messages import warn_all
 from ._procedure import select_modifiers
 from ._types import Array
@@ -141,13 +141,18 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         *,
         estimand: str = "rmst",
         event_level: Any = None,
+        scale: str = "difference",
+        exposure: Any = None,
+        weights: Any = None,
+        strata: Any = None,
     ) -> "CausalStabSel":
         """Find the effect modifiers.
 
         Parameters
         ----------
         X : array, pandas or polars frame
-            Candidate covariates, measured before treatment.
+            Candidate covariates, measured before treatment. With the columns ".imp" and ".id",
+            stacked imputations in mice's long format.
         y : vector
             A continuous or two-valued outcome; with ``event``, the follow-up time.
         treatment : vector
@@ -163,11 +168,21 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         event : vector, optional
             Whether follow-up ended in the event, rather than in censoring.
         horizon : float, optional
-            The time up to which survival is compared. Required with ``event``.
+            The time up to which survival is compared. Required with ``event``, except for hazard
+            ratios, where it only sets the time for ``ate``.
         estimand : "rmst" or "survival"
             The effect is on restricted mean survival time, or on survival at the horizon.
         event_level : optional
             The value of ``event``, or of a two-valued ``y``, that counts as the event.
+        scale : "difference", "ratio", "odds_ratio" or "hazard_ratio"
+            The scale on which the effect may vary. "ratio" is of risks, rates or positive means.
+        exposure : vector, optional
+            Each row's person-time, for a rate ratio.
+        weights : vector, optional
+            Sampling or attrition weights, in any unit. A row of weight zero is left out.
+        strata : vector or frame, optional
+            The strata of the randomisation, or the trials of a pooled analysis. Each has its own
+            allocation ratio and baseline.
         """
         passed = locals()
         options = self.get_params(deep=False) | {name: passed[name] for name in STUDY_ARGUMENTS}

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ._output.console import summary_text
 from ._output.report import render_notebook, render_report
-from ._output.summary import summary_text
 from ._results.files import PathLike, write_atomically
 from ._results.storage import to_json, to_plain
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ._estimation.inference import Scores, average_effect
+from ._estimation.inference import RatioScores, Scores, average_effect
+from ._inputs.scales import check_configuration_suits
 from ._inputs.settings import Settings
 from ._inputs.study import Study
 from ._models.folds import draw_folds
@@ -41,13 +42,14 @@ def _describe(study: Study, plan: Plan) -> dict[str, Any]:
     return study.description | {
         "n_treated": int(study.treatment.sum()),
         "n_clusters": None if study.clusters is None else int(study.clusters.max()) + 1,
+        "n_strata": None if study.strata is None else int(study.strata.max()) + 1,
         "n_candidates": study.n_candidates,
         "propensity": "estimated" if study.propensity is None else "known",
         "subsample_rows": round(plan.share() * study.n_rows),
     }
 
 
-def _by_input(found: Selection, study: Study) -> dict[str, Any]:
+def _by_input(found: Selection, study: Study, unit: float) -> dict[str, Any]:
     """Constant and duplicated columns were set aside, and get the weakest values."""
     position = {name: j for j, name in enumerate(study.input_names)}
     analysed, p = np.array([position[name] for name in study.names]), len(position)
@@ -58,7 +60,17 @@ def _by_input(found: Selection, study: Study) -> dict[str, Any]:
         return out
 
     ranking = np.append(analysed[found.ranking], np.setdiff1d(np.arange(p), analysed))
+    sizes = kinds = None
+    if found.detectable is not None:
+        sizes, per = (
+            padded(found.detectable[0], np.nan),
+            dict(zip(study.names, found.detectable[1], strict=True)),
+        )
+        sizes = np.exp(np.minimum(sizes, 300)) if study.scale.relative else sizes * unit
+        kinds = [per.get(name, "sd") for name in study.input_names]
     return {
+        "detectable": sizes,
+        "detectable_per": kinds,
         "covariates": list(study.input_names),
         "efp": padded(found.scored.efp, p),
         "efp_errors": padded(found.scored.efp_errors, 0),
@@ -88,19 +100,48 @@ def _sets(found: Selection, names: list[str]) -> list[dict[str, Any]] | None:
     ]
 
 
-def _scores(study: Study, nuisances: Nuisances) -> Scores:
-    return Scores(nuisances.scores, study.treatment, study.clusters, study.had_event)
+@dataclass(frozen=True)
+class StudyScores:
+    """A study's scores as differences and, on a relative scale, as log ratios."""
+
+    differences: Scores
+    ratios: Scores | None
+    prognosis: Array  # each row's expected outcome, from the other rows
+
+    @property
+    def on_scale(self) -> Scores:
+        return self.ratios or self.differences
+
+    def overall(self) -> dict[str, Any]:
+        ratio = None if self.ratios is None else average_effect(self.ratios)
+        return {"ate": average_effect(self.differences), "ratio": ratio}
+
+
+def _scores(study: Study, nuisances: Nuisances) -> StudyScores:
+    shared = study.treatment, study.clusters, study.had_event
+    differences = Scores(nuisances.scores, *shared, study.weights)
+    if nuisances.relative is None:
+        return StudyScores(differences, None, nuisances.out_of_fold)
+    values, precision = nuisances.relative.working()
+    weights = precision if study.weights is None else precision * study.weights
+    return StudyScores(
+        differences,
+        RatioScores(values, *shared, weights, fit=nuisances.relative),
+        nuisances.out_of_fold,
+    )
 
 
 @dataclass(frozen=True)
 class Fit:
     result: Result
-    scores: Scores
+    scores: StudyScores
 
 
 def select_modifiers(study: Study, settings: Settings) -> Fit:
+    check_configuration_suits(study.scale, settings.configuration)
     with Workers(settings.n_jobs, settings.progress) as workers:
         views = Views(study, settings, workers)
+        views.check()
         require_room(views)
         plan = draw_plan(study, settings, views.n_columns)
         notes = study.notes + bound_notes(settings.configuration, plan)
@@ -109,17 +150,17 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         notes += extrapolation_notes(settings.configuration, nuisances.propensity)
         found = select(views, plan, nuisances)
         scores = _scores(study, nuisances)
-        ate = average_effect(scores)
+        overall = scores.overall()
 
     result = Result(
-        **_by_input(found, study),
+        **_by_input(found, study, nuisances.scale),
         lambdas=found.grid,
         sets=_sets(found, study.names),
         joint_pairs=[
             [study.names[a], study.names[b]] for a, b in found.pairs if b < len(study.names)
         ],
         monte_carlo={"n_pairs": found.n_pairs, "n_replays": found.n_replays},
-        ate=ate,
+        **overall,
         global_p_value=found.global_p_value,
         n_used=study.n_rows,
         study=_describe(study, plan),
@@ -131,10 +172,11 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
     return Fit(result, scores)
 
 
-def scores_of(study: Study, settings: Settings, notes: list[str]) -> Scores:
-    """The AIPW scores alone, with no selection."""
+def scores_of(study: Study, settings: Settings, notes: list[str]) -> StudyScores:
+    """The scores alone, with no selection."""
     with Workers(settings.n_jobs, settings.progress) as workers:
         views = Views(study, settings, workers)
+        views.check()
         require_room(views)
         nuisances = fit_nuisances(views, draw_folds(study, settings), notes)
     return _scores(study, nuisances)

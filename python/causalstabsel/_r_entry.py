@@ -15,21 +15,31 @@ import pandas as pd
 
 from . import _workflow
 from ._analysis import Analysis
+from ._inputs.call import EARLIER_NOTES
 from ._inputs.checks import as_list
 from ._inputs.column import R_ATTRIBUTES, label_key
 from ._inputs.missing_codes import missing_code_notes
-from ._inputs.study import EARLIER_NOTES
 from ._inputs.vocabulary import means_missing
 from ._messages import CausalStabSelWarning, InputError, warn_all
+from ._options import read_call
 from ._output.report import render_report
+from ._power import power
 from ._procedure import select_modifiers
 from ._result import Result
 from ._results.storage import from_json, to_json, to_plain
 from ._simulation import simulate
+from ._subgroups import subgroup_effects
 from ._types import Array
 
 _LAST_SECOND = 253_402_214_400  # of 9999, where R's infinite dates go
-_TAKE_NOTES = ("fit", "analyze", "sensitivity", "aipw_scores", "aipw_regressions")
+_TAKE_NOTES = (
+    "fit",
+    "analyze",
+    "sensitivity",
+    "aipw_scores",
+    "aipw_regressions",
+    "subgroup_effects",
+)
 
 
 class _RFunctionError(Exception):
@@ -83,6 +93,8 @@ def _decode(value: Any, attachments: list[Any]) -> Any:
         return value
     if value["kind"] == "object":
         return attachments[value["at"]]
+    if value["kind"] == "mapping":
+        return {name: _decode(item, attachments) for name, item in dict(value["items"]).items()}
     if value["kind"] == "function":
         return _RFunction(attachments[value["at"]])
     if value["kind"] != "frame":
@@ -105,7 +117,7 @@ def _encode(value: Any, attachments: list[Any]) -> Any:
 
 
 def _fit(X: Any, y: Any, treatment: Any, **options: Any) -> Result:
-    result = select_modifiers(*_workflow.read_call(X, y, treatment, options)).result
+    result = select_modifiers(*read_call(X, y, treatment, options)).result
     warn_all(result.warnings)
     return result
 
@@ -139,6 +151,8 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "sensitivity": _workflow.sensitivity,
     "aipw_scores": _workflow.aipw_scores,
     "aipw_regressions": _workflow.aipw_regressions,
+    "subgroup_effects": subgroup_effects,
+    "power": power,
     "correlated_pairs": _workflow.correlated_pairs,
     "simulate": lambda **arguments: vars(simulate(**arguments)),
     "report": lambda saved, title: render_report(from_json(saved, "The result"), title),

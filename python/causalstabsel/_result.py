@@ -33,9 +33,16 @@ class Result(Presentable, ResultData):
     monte_carlo : dict
         The pairs of subsamples and the replays that were spent.
     ate : Estimate
-        The AIPW average effect of the treated arm against the control arm.
+        The AIPW average effect of the treated arm against the control arm: always a difference.
+    ratio : Estimate or None
+        The overall effect on a relative ``scale``. Its ``std_error`` is that of its logarithm.
     global_p_value : float or None
         For "no covariate modifies the effect". None under ``error_control="bound"``.
+    detectable : array or None
+        The modification that the study had an 80% chance of selecting, were it the only one: in
+        the outcome's units, or as a ratio of ratios. ``detectable_per`` says whether it is for
+        each standard deviation ("sd"), or between two values or a factor's commonest level and
+        the rest ("group"). None unless a plain or group lasso selects on residuals.
     n_used : int
         Rows analysed. ``study`` counts those left out, and names the arms and the event.
     overlap : dict

@@ -1,6 +1,6 @@
 """The paper's application workflow: select on one part of a study, estimate on the other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,35 +15,24 @@ from ._estimation.effect_tables import (
     subgroup_table,
     univariate_table,
 )
-from ._estimation.inference import average_effect
-from ._estimator import CausalStabSel
+from ._estimation.prediction import fit_predictor
+from ._estimation.rule import learn_rule
+from ._estimation.validation import validate
 from ._inputs.checks import as_list, check_count, check_number
-from ._inputs.settings import Settings, check_settings
-from ._inputs.study import EARLIER_NOTES, STUDY_ARGUMENTS, Study, check_cells, read_study
-from ._inputs.table import read_table
-from ._messages import InputError, listing, warn_all
+from ._inputs.settings import Settings
+from ._inputs.study import Study
+from ._inputs.table import check_cells, read_table
+from ._messages import InputError, warn_all
+from ._numerics.parallel import single_threaded_blas
 from ._numerics.sampling import split_rows
+from ._options import read_call, read_settings
 from ._procedure import scores_of, select_modifiers
-
-
-def read_settings(options: dict[str, Any]) -> Settings:
-    """The settings among ``options``, which may also hold arguments of ``fit``."""
-    defaults = CausalStabSel().get_params()
-    if unknown := [
-        name for name in options if name not in {*defaults, *STUDY_ARGUMENTS, EARLIER_NOTES}
-    ]:
-        raise InputError(f"Unknown argument {listing(unknown)}. Check the spelling.")
-    return check_settings(defaults | options)
-
-
-def read_call(X: Any, y: Any, treatment: Any, options: dict[str, Any]) -> tuple[Study, Settings]:
-    settings = read_settings(options)
-    return read_study(X, y, treatment, **options), settings
+from ._subgroups import known_covariates, origins_of, read_layout, subgroup_table_of
 
 
 def _split(study: Study, settings: Settings, holdout: Any) -> tuple[Study, Study, Any]:
     share = check_number("holdout", holdout, 0, 1)
-    held = split_rows(study.units, study.treatment, share, settings.generator("split"))
+    held = split_rows(study.units, study.balance, share, settings.generator("split"))
     try:
         return study.take(np.flatnonzero(~held)), study.take(np.flatnonzero(held)), held
     except InputError as error:
@@ -61,6 +50,8 @@ def analyze(
     holdout: float = 0.3,
     covariates: Sequence[str] | None = None,
     n_groups: int = 4,
+    cuts: Mapping[str, Any] | None = None,
+    labels: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Analysis:
     """Select modifiers on a discovery sample, and estimate their effects on the held-out rest.
@@ -74,37 +65,53 @@ def analyze(
     covariates : list of str, optional
         Prespecified covariates whose held-out effects are wanted, selected or not.
     n_groups : int, default=4
-        Quantile groups for a numeric covariate.
+        Quantile groups for a numeric covariate, and for the predicted effect.
+    cuts, labels : mapping, optional
+        As in ``subgroup_effects``.
     **options
         Any argument of ``CausalStabSel`` or of its ``fit``.
     """
-    n_groups = check_count("n_groups", n_groups, 2, 20)
     study, settings = read_call(X, y, treatment, options)
-    extra = as_list(covariates)
-    if unknown := [name for name in extra if name not in study.names]:
-        raise InputError(f"`covariates` names {listing(unknown)}, not a varying column of `X`.")
+    layout = read_layout(study, n_groups, cuts, labels)
+    extra = known_covariates(covariates, study, "covariates")
     discovery, rest, held = _split(study, settings, holdout)
     fit = select_modifiers(discovery, settings)
-    result, early = fit.result, fit.scores
+    result, early = fit.result, fit.scores.on_scale
 
-    notes = list(result.warnings)
     held_notes: list[str] = []
-    scores, table = scores_of(rest, settings, held_notes), study.table.take_rows(held)
-    notes += [f"In the held-out rows: {note}" for note in held_notes]
+    later, table = scores_of(rest, settings, held_notes), study.table.take_rows(held)
+    notes = result.warnings + [f"In the held-out rows: {note}" for note in held_notes]
+    scores, origins = later.on_scale, origins_of(extra, result.selected)
     shown = [study.names.index(name) for name in dict.fromkeys([*result.selected, *extra])]
     candidates = np.arange(discovery.n_candidates)
-    analysis = Analysis(
-        result=result,
-        ate=average_effect(scores),
-        projections=univariate_table(table, shown, scores),
-        subgroups=subgroup_table(table, shown, scores, n_groups),
-        curves=curve_table(table, shown, scores),
-        univariate=univariate_table(discovery.table, candidates, early),
-        multivariate=multivariate_table(discovery.table, early, notes),
-        correlations=correlation_table(discovery.table.take_columns(candidates), 10),
-        holdout_rows=rest.rows,
-        warnings=notes,
+    modifiers = discovery.table.take_columns(
+        np.array([*map(discovery.names.index, result.selected)], np.intp)
     )
+    with single_threaded_blas():
+        predictor = fit_predictor(modifiers, early, study.scale.relative)
+        analysis = Analysis(
+            result=result,
+            **later.overall(),
+            projections=univariate_table(table, shown, scores),
+            subgroups=subgroup_table(table, shown, scores, layout.n_groups, layout.cuts),
+            curves=curve_table(table, shown, scores),
+            univariate=univariate_table(discovery.table, candidates, early),
+            multivariate=multivariate_table(discovery.table, early, notes),
+            correlations=correlation_table(discovery.table.take_columns(candidates), 10),
+            holdout_rows=rest.rows,
+            warnings=notes,
+            subgroup_effects=subgroup_table_of(study, settings, origins, layout, True, []),
+            predictor=predictor,
+            validation=validate(
+                predictor,
+                table,
+                scores,
+                rest.weights,
+                layout.n_groups,
+                settings.generator("halves"),
+            ),
+            rule=learn_rule(modifiers, early, table, scores),
+        )
     warn_all(notes)
     return analysis
 
@@ -156,8 +163,10 @@ def aipw_scores(X: Any, y: Any, treatment: Any, **options: Any) -> np.ndarray[An
     Rows left out of the analysis get NaN. ``options`` are as in ``analyze``.
     """
     study, settings = read_call(X, y, treatment, options)
+    if study.scale.relative:
+        raise InputError("AIPW scores are differences. Leave out `scale`, or use `analyze`.")
     notes, scores = list(study.notes), np.full(study.description["n_input"], np.nan)
-    scores[study.rows] = scores_of(study, settings, notes).values
+    scores[study.rows] = scores_of(study, settings, notes).differences.values
     warn_all(notes)
     return scores
 
@@ -169,7 +178,7 @@ def aipw_regressions(X: Any, y: Any, treatment: Any, **options: Any) -> pd.DataF
     """
     study, settings = read_call(X, y, treatment, options)
     notes = list(study.notes)
-    scores = scores_of(study, settings, notes)
+    scores = scores_of(study, settings, notes).on_scale
     tables = {
         "univariate": univariate_table(study.table, range(study.n_candidates), scores),
         "multivariate": multivariate_table(study.table, scores, notes),

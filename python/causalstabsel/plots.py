@@ -1,8 +1,18 @@
-"""Plots of a fitted model, a ``Result`` or an ``Analysis``.
+"""Plots of a fitted model, a ``Result``, an ``Analysis`` or a table.
 
 Each function draws on ``ax`` if given, else on a new pyplot figure, and returns the axes.
 """
 
-from ._output.plots import effect_curve, forest, overlap, q_values, stability_paths
+from ._output.effect_plots import calibration, effect_curve, forest, targeting
+from ._output.plots import overlap, power, q_values, stability_paths
 
-__all__ = ["effect_curve", "forest", "overlap", "q_values", "stability_paths"]
+__all__ = [
+    "calibration",
+    "effect_curve",
+    "forest",
+    "overlap",
+    "power",
+    "q_values",
+    "stability_paths",
+    "targeting",
+]

@@ -39,6 +39,8 @@ encode_argument <- function(value, name, attach, failure) {
     list(kind = "object", at = attach(value))
   } else if (is.function(value)) {
     list(kind = "function", at = attach(as_callback(value, failure)))
+  } else if (name %in% c("cuts", "labels") && is.list(value)) {
+    encode_mapping(value, name, attach)
   } else if (name %in% c(table_arguments, if (NCOL(value) > 1) c("strata", "clusters"))) {
     encode_table(value, name, attach)
   } else if (name %in% vector_arguments || (name == "propensity" && length(value) > 1)) {
@@ -46,6 +48,16 @@ encode_argument <- function(value, name, attach, failure) {
   } else {
     encode_setting(value, name)
   }
+}
+
+encode_mapping <- function(value, name, attach) {
+  if (length(value) && !rlang::is_named(value)) {
+    input_error("`", name, "` must give each of its values under a covariate's name.")
+  }
+  encode <- function(one) {
+    if (name == "cuts") encode_column(one, name, attach) else encode_setting(one, name)
+  }
+  list(kind = "mapping", items = lapply(value, encode))
 }
 
 encode_setting <- function(value, name) {

@@ -7,7 +7,8 @@
 #'   covariates on the right. `.` stands for every column that has no other role.
 #'   `y ~ arm | x1 + x2` names the treatment, and `cluster(site)` or `(1 | site)` the clusters. A
 #'   basis such as `ns(age, 3)` stands for its variable, whose curve is fitted anyway.
-#' @param data A data frame. With a formula, an argument that has a value for each row may name its
+#' @param data A data frame, or mice's imputations: a `mids` object or its long format.
+#'   With a formula, an argument that has a value for each row may name its
 #'   columns: `"site"`, `site` or `~site`.
 #' @param subset The rows to analyse, as in [lm()].
 #' @param x A matrix or data frame of candidate covariates, measured before treatment. Unnamed
@@ -24,6 +25,12 @@
 #' @param horizon The time up to which survival is compared.
 #' @param estimand `"rmst"` for restricted mean survival, or `"survival"` at the horizon.
 #' @param event_level The value of `event`, or of a two-valued `y`, that counts as the event.
+#' @param scale The scale on which the effect may vary: `"difference"`, `"ratio"` (of risks, rates
+#'   or positive means), `"odds_ratio"` or `"hazard_ratio"`, which needs no `horizon`.
+#' @param exposure Each row's person-time, for a rate ratio. `offset(log(time))` gives it too.
+#' @param weights Sampling or attrition weights, in any unit. A row of weight zero is left out.
+#' @param strata The strata of the randomisation, or the trials of a pooled analysis. Each has its
+#'   own allocation ratio and baseline. `strata()` in a formula gives them, and stays a candidate.
 #' @param target_fdr The false discovery rate to hold, unless `target_fp` is given.
 #' @param target_fp The expected number of false positives to hold.
 #' @param error_control `"calibrated"`, or `"bound"` for the paper's Theorem 3.
@@ -57,7 +64,10 @@
 #'     covariates that another seed might decide otherwise.
 #'   * For each covariate: `efp` and `q_values`, their Monte Carlo errors `efp_errors` and
 #'     `q_value_errors`, `ranks`, `efp_bound` and `stability`.
-#'   * `ate` and `global_p_value`.
+#'   * `ate`, which is a difference; on a relative scale `ratio`, whose `std_error` is that of its
+#'     logarithm; and `global_p_value`.
+#'   * `detectable`: for each covariate, the modification that had an 80% chance of selection.
+#'     `detectable_per` says whether for each standard deviation, or between groups.
 #'   * `lambdas`, `paths`, `sets`, `joint_pairs`, `monte_carlo`, `n_used`, `study`, `overlap`,
 #'     `settings`, `versions` and `warnings`.
 #' @references Bargagli-Stoffi and Melikechi, "Causal stability selection", arXiv 2605.09300.
@@ -92,7 +102,8 @@ causalstabsel.default <- function(x, y, treatment, ..., treated = NULL, control 
                                   delta = 2, missing = "handle", n_jobs = -1, seed = NULL,
                                   progress = "auto", n_replays = NULL, select_on = "auto",
                                   nuisance_folds = NULL, propensity_clip = 0.01, winsorize = NULL,
-                                  subset = NULL) {
+                                  subset = NULL, scale = "difference", exposure = NULL,
+                                  weights = NULL, strata = NULL) {
   given <- given_arguments(environment(), setdiff(names(formals()), "..."))
   call_seeded("fit", read_call(c(given, rlang::enquos(...))))
 }

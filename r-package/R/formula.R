@@ -100,6 +100,10 @@ formula_arguments <- function(given) {
   arguments <- lapply(given[!names(given) %in% column_roles], value_of)
   formula <- arguments[["formula"]]
   data <- arguments[["data"]]
+  if (inherits(data, "mids")) {
+    rlang::check_installed("mice")
+    data <- mice::complete(data, "long", include = TRUE)
+  }
   check_formula_call(formula, data)
   arguments[c("formula", "data")] <- NULL
   roles <- given[names(given) %in% column_roles]
@@ -112,6 +116,9 @@ formula_arguments <- function(given) {
   taken <- roles[!names(roles) %in% c("strata", "subset")]
   reserved <- unlist(lapply(taken, function(role) role$used))
   arguments$x <- candidate_columns(parts$formula, data, reserved)
+  if (all(c(".imp", ".id") %in% names(data))) {
+    arguments$x[c(".imp", ".id")] <- as.list(data)[c(".imp", ".id")]
+  }
   evaluate <- function(code) evaluate_term(code, data, formula)
   finish_arguments(with_outcome(arguments, formula[[2]], evaluate))
 }

@@ -67,10 +67,10 @@ json_vector <- function(items, type) {
 column_types <- list(
   character = c(
     "covariate", "term", "group", "first", "second", "model", "selector", "method", "measure",
-    "experiment"
+    "experiment", "label", "origin", "scale", "difference_measure", "ratio_measure"
   ),
   logical = c("selected", "modifier"),
-  integer = c("n", "n_selected", "n_trials", "trial")
+  integer = c("n", "n_treated", "n_control", "n_selected", "n_trials", "trial")
 )
 
 json_table <- function(columns) {

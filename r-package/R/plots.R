@@ -15,23 +15,6 @@ shorten <- function(text, width = 42) {
   ifelse(nchar(text) > width, wrapped, text)
 }
 
-effect_label <- function(x) {
-  sub("^d", "D", sub(" \\(event.*", "", effect_scale(x$result)))
-}
-
-held_out_groups <- function(x) {
-  if (!is_analysis(x)) {
-    input_error("Held-out effects come from `analyze`. Plot what it returns.")
-  }
-  if (!nrow(x$subgroups)) {
-    input_error(
-      "No covariate was selected, so there are no held-out effects to plot. Name some in the ",
-      "`covariates` of `analyze`."
-    )
-  }
-  x$subgroups
-}
-
 plot_paths <- function(result) {
   long <- data.frame(
     lambda = result$lambdas, probability = c(result$paths),
@@ -102,57 +85,6 @@ plot_overlap <- function(result) {
     labs(x = sprintf("Propensity (%s)", result$study$propensity))
 }
 
-plot_forest <- function(x, top) {
-  groups <- held_out_groups(x)
-  total <- length(unique(groups$covariate))
-  part <- if (total > top) sprintf("The first %d of %d covariates", top, total)
-  names <- utils::head(unique(groups$covariate), top)
-  groups <- groups[groups$covariate %in% names, ]
-  rows <- data.frame(
-    panel = factor(c(0, match(groups$covariate, names))),
-    row = factor(-seq_len(nrow(groups) + 1)),
-    estimate = c(x$ate$estimate, groups$estimate),
-    low = c(x$ate$ci[1], groups$ci_low), high = c(x$ate$ci[2], groups$ci_high)
-  )
-  counts <- number(c(length(x$holdout_rows), groups$n))
-  labels <- sprintf("%s (%s)", c("All held-out rows", shorten(groups$group)), counts)
-  strips <- stats::setNames(c("", shorten(names)), levels(rows$panel))
-  ggplot(rows, aes(.data$estimate, .data$row, xmin = .data$low, xmax = .data$high)) +
-    geom_vline(xintercept = 0, colour = "grey60") +
-    geom_vline(xintercept = x$ate$estimate, colour = contrast_colour, linetype = "dashed") +
-    geom_pointrange(colour = main_colour, shape = 15, size = 0.3, na.rm = TRUE) +
-    facet_grid(
-      vars(.data$panel),
-      scales = "free_y", space = "free_y", labeller = as_labeller(strips)
-    ) +
-    scale_y_discrete(NULL, labels = stats::setNames(labels, rows$row)) +
-    labs(x = paste(effect_label(x), "(95% CI)"), subtitle = part)
-}
-
-plot_effect <- function(x, covariate) {
-  groups <- held_out_groups(x)
-  covariate <- covariate %||% groups$covariate[1]
-  if (!isTRUE(covariate %in% groups$covariate)) {
-    input_error("Add '", covariate, "' to the `covariates` of `analyze` to get its effects.")
-  }
-  curve <- x$curves[x$curves$covariate == covariate, ]
-  groups <- groups[groups$covariate == covariate, ]
-  band <- aes(y = .data$estimate, ymin = .data$ci_low, ymax = .data$ci_high)
-  plot <- if (nrow(curve)) {
-    ggplot(curve, band) + aes(x = .data$value) +
-      geom_ribbon(fill = main_colour, alpha = 0.2) +
-      geom_line(colour = main_colour, linewidth = 0.9)
-  } else {
-    ggplot(groups, band) + aes(x = factor(seq_along(.data$group))) +
-      geom_pointrange(colour = main_colour, shape = 15, na.rm = TRUE) +
-      scale_x_discrete(labels = shorten(groups$group, 26), guide = guide_axis(angle = 30))
-  }
-  plot +
-    geom_hline(yintercept = 0, colour = "grey60") +
-    geom_hline(yintercept = x$ate$estimate, colour = contrast_colour, linetype = "dashed") +
-    labs(x = shorten(covariate, 80), y = effect_label(x))
-}
-
 #' @import ggplot2
 #' @export
 ggplot2::autoplot
@@ -163,8 +95,9 @@ ggplot2::autoplot
 #'
 #' @inheritParams summary.causalstabsel
 #' @param type `"paths"` (selection probabilities), `"q_values"` or `"overlap"` (the propensity in
-#'   each arm); for an analysis also `"forest"` (held-out effects by subgroup) and `"effect"` (the
-#'   effect against one modifier). Dashed lines mark the target, or the average effect.
+#'   each arm); for an analysis also `"forest"` (held-out effects by subgroup), `"effect"` (the
+#'   effect against one modifier), and `"calibration"` and `"targeting"`, which check the
+#'   predictions. Dashed lines mark the target, or the average effect.
 #' @param covariate For `"effect"`: by default the strongest modifier.
 #' @param top How many covariates to show: by default 25 for `"q_values"` (14 if names are
 #'   long), and 8 for `"forest"`.
@@ -186,12 +119,15 @@ plot.causalstabsel_analysis <- plot.causalstabsel
 #' @export
 autoplot.causalstabsel <- function(object, type = "paths", covariate = NULL, top = NULL, ...) {
   result <- selection_of(object)
-  plot <- switch(rlang::arg_match(type, c("paths", "q_values", "overlap", "forest", "effect")),
+  types <- c("paths", "q_values", "overlap", "forest", "effect", "calibration", "targeting")
+  plot <- switch(rlang::arg_match(type, types),
     paths = plot_paths(result),
     q_values = plot_q_values(result, top),
     overlap = plot_overlap(result),
     forest = plot_forest(object, top %||% 8),
-    effect = plot_effect(object, covariate)
+    effect = plot_effect(object, covariate),
+    calibration = plot_calibration(object),
+    targeting = plot_targeting(object)
   )
   plot + theme_minimal() + theme(
     panel.grid.minor = element_blank(),

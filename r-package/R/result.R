@@ -163,7 +163,10 @@ glance.causalstabsel <- function(x, ...) {
     ate = x$ate$estimate,
     ate_std_error = x$ate$std_error,
     ate_ci_low = x$ate$ci[1],
-    ate_ci_high = x$ate$ci[2]
+    ate_ci_high = x$ate$ci[2],
+    ratio = x$ratio$estimate %||% NA_real_,
+    ratio_ci_low = x$ratio$ci[1] %||% NA_real_,
+    ratio_ci_high = x$ratio$ci[2] %||% NA_real_
   )
 }
 

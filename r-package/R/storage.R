@@ -9,8 +9,11 @@ result_fields <- c(
 )
 # Results saved in format 1 lack these.
 later_scores <- c("ranks", "efp_errors", "q_value_errors")
-later_fields <- c(later_scores, "sets", "joint_pairs", "monte_carlo")
+later_fields <- c(
+  later_scores, "sets", "joint_pairs", "monte_carlo", "ratio", "detectable", "detectable_per"
+)
 analysis_fields <- c("result", "ate", table_fields, "holdout_rows", "warnings")
+later_parts <- c("ratio", "subgroup_effects", "predictor", "validation", "rule")
 
 required <- function(data, fields) {
   absent <- setdiff(fields, names(data))
@@ -54,6 +57,44 @@ read_set <- function(data, covariates) {
   list(covariates = read_names(data$covariates, covariates), efp = scores[1], q_value = scores[2])
 }
 
+read_present <- function(x, readers) {
+  for (field in present(x, names(readers))) {
+    x[[field]] <- readers[[field]](x[[field]])
+  }
+  x
+}
+
+read_piece <- function(data) {
+  required(data, c("covariate", "missing", "values"))
+  piece <- read_present(data, list(
+    knots = complete_numbers, levels = function(levels) json_vector(levels, "character")
+  ))
+  count <- if (is.null(piece$cut)) length(piece$levels %||% piece$knots) else 2
+  piece$values <- complete_numbers(piece$values, count)
+  piece
+}
+
+read_predictor <- function(data) {
+  read_term <- function(term) replace(term, "pieces", list(lapply(term$pieces, read_piece)))
+  data <- required(data, c("intercept", "terms", "logarithmic"))
+  data$terms <- lapply(data$terms, read_term)
+  data
+}
+
+read_validation <- function(data) {
+  readers <- list(
+    quantiles = json_table, slope = read_estimate, rate = read_estimate, curve = json_table
+  )
+  read_present(required(data, names(readers)), readers)
+}
+
+read_rule <- function(data) {
+  rule <- read_present(required(data, c("text", "join", "conditions", "effects")), list(
+    conditions = function(own) lapply(own, read_piece), effects = json_table
+  ))
+  structure(rule, class = "causalstabsel_rule")
+}
+
 new_result <- function(data) {
   x <- c(required(data, result_fields), optional(data, later_fields))
   required(x$settings, c("target_fdr", "target_fp", "error_control", "n_replays", "seed"))
@@ -71,14 +112,22 @@ new_result <- function(data) {
   x$overlap <- lapply(required(x$overlap, c("edges", "treated", "control")), complete_numbers)
   x$overlap[-1] <- lapply(x$overlap[-1], as.integer)
   x$warnings <- json_vector(x$warnings, "character")
-  if (!is.null(x$ranks)) storage.mode(x$ranks) <- "integer"
-  if (!is.null(x$sets)) x$sets <- lapply(x$sets, read_set, x$covariates)
-  if (!is.null(x$joint_pairs)) x$joint_pairs <- lapply(x$joint_pairs, read_names, x$covariates)
+  x <- read_present(x, list(
+    ranks = function(ranks) stats::setNames(as.integer(ranks), x$covariates),
+    sets = function(sets) lapply(sets, read_set, x$covariates),
+    joint_pairs = function(pairs) lapply(pairs, read_names, x$covariates),
+    ratio = read_estimate,
+    detectable = function(sizes) stats::setNames(json_vector(sizes, "double"), x$covariates),
+    detectable_per = function(kinds) json_vector(kinds, "character")
+  ))
   structure(c(selections(x), x), class = "causalstabsel")
 }
 
 new_analysis <- function(data) {
-  x <- required(data, analysis_fields)
+  x <- read_present(c(required(data, analysis_fields), optional(data, later_parts)), list(
+    ratio = read_estimate, subgroup_effects = function(own) as_subgroups(json_table(own)),
+    predictor = read_predictor, validation = read_validation, rule = read_rule
+  ))
   x$result <- new_result(x$result)
   x$ate <- read_estimate(x$ate)
   x[table_fields] <- lapply(x[table_fields], json_table)
@@ -116,7 +165,9 @@ read_header <- function(data) {
 
 result_record <- function(x) {
   record <- optional(x, c(result_fields, later_fields))
-  vectors <- present(x, c("covariates", score_fields, later_scores, "lambdas", "warnings"))
+  vectors <- present(x, c(
+    "covariates", score_fields, later_scores, "lambdas", "warnings", "detectable", "detectable_per"
+  ))
   for (k in seq_along(record$sets)) {
     record$sets[[k]]$covariates <- I(record$sets[[k]]$covariates)
   }
@@ -125,10 +176,22 @@ result_record <- function(x) {
   record
 }
 
+# Mark what must be written as an array even if it has one item.
+with_arrays <- function(value) {
+  if (is.data.frame(value)) {
+    return(lapply(value, I))
+  }
+  if (!is.list(value) || inherits(value, "causalstabsel")) {
+    return(value)
+  }
+  value <- lapply(unclass(value), with_arrays)
+  arrays <- names(value) %in% c("levels", "values", "knots")
+  replace(value, arrays, lapply(value[arrays], I))
+}
+
 analysis_record <- function(x) {
-  record <- unclass(x)[analysis_fields]
+  record <- lapply(optional(x, c(analysis_fields, later_parts)), with_arrays)
   record$result <- result_record(x$result)
-  record[table_fields] <- lapply(record[table_fields], function(table) lapply(table, I))
   record$holdout_rows <- I(x$holdout_rows - 1L)
   record$warnings <- I(x$warnings)
   record

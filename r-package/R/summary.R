@@ -1,14 +1,4 @@
-number <- function(values) {
-  large <- formatC(as.double(values), format = "f", digits = 0, big.mark = ",")
-  text <- ifelse(abs(values) >= 1000, large, sprintf("%.3g", as.double(values)))
-  replace(text, is.na(values), "")
-}
-
-as_text <- function(table) {
-  list2DF(lapply(table, function(column) {
-    switch(typeof(column), logical = ifelse(column, "yes", "no"), double = number(column), column)
-  }))
-}
+# A result in words. The core's summary.py says the same.
 
 target_text <- function(result) {
   settings <- result$settings
@@ -16,30 +6,22 @@ target_text <- function(result) {
   sprintf("%s %g", kind, settings$target_fp %||% settings$target_fdr)
 }
 
-effect_scale <- function(result) {
-  study <- result$study
-  event <- sprintf(" %g (event: '%s')", study$horizon, study$event_level)
-  switch(study$outcome,
-    continuous = "difference in mean outcome",
-    binary = sprintf("difference in risk of '%s'", study$event_level),
-    rmst = paste0("difference in restricted mean survival to", event),
-    survival = paste0("difference in survival at", event)
-  )
-}
-
 rows_text <- function(x) {
   result <- selection_of(x)
   counts <- c(
-    result$n_used, length(x[["holdout_rows"]]), result$study$n_incomplete, result$study$n_other_arms
+    result$n_used, length(x[["holdout_rows"]]), result$study$n_incomplete,
+    result$study$n_zero_weight %||% 0, result$study$n_other_arms
   )
   first <- if (is_analysis(x)) "for discovery" else "analysed"
-  kinds <- c(first, "held out", "left out as incomplete", "in other arms")
+  kinds <- c(first, "held out", "left out as incomplete", "of weight zero", "in other arms")
   paste(number(counts)[counts > 0], kinds[counts > 0], collapse = ", ")
 }
 
 facts <- function(x) {
   result <- selection_of(x)
   study <- result$study
+  held <- if (is_analysis(x)) ", held out"
+  kind <- if (is_relative(result)) paste(", as a", tolower(measure_name(study, FALSE)))
   c(
     Rows = rows_text(x),
     Arms = sprintf(
@@ -47,14 +29,15 @@ facts <- function(x) {
       number(study$n_treated), study$control, number(result$n_used - study$n_treated),
       study$propensity
     ),
-    Effect = effect_scale(result),
-    Clusters = if (!is.null(study$n_clusters)) number(study$n_clusters),
+    Effect = effect_scale(study, is_relative(result)),
+    Clusters = count_text(study$n_clusters),
+    Strata = count_text(study$n_strata),
+    Imputations = count_text(study$n_imputations),
+    Weights = if (isTRUE(study$weighted)) "sampling weights",
     "Adjusted for" = if (length(study$adjusted_for)) paste(study$adjusted_for, collapse = ", "),
-    "Average effect" = sprintf(
-      "%s (95%% CI %s to %s)%s", number(x$ate$estimate), number(x$ate$ci[1]), number(x$ate$ci[2]),
-      if (is_analysis(x)) ", held out" else ""
-    ),
-    "Any modification" = sprintf("p = %s", number(result$global_p_value %||% numeric())),
+    "Overall ratio" = if (is_relative(result)) paste0(interval(x$ratio, TRUE), held),
+    "Average effect" = paste0(interval(x$ate), kind, held),
+    "Any modification" = if (!is.null(result$global_p_value)) p_text(result$global_p_value),
     Target = paste0(target_text(result), ", ", result$settings$error_control)
   )
 }
@@ -84,8 +67,7 @@ empty_verdict <- function(result) {
   best <- ranking(result)[1]
   strongest <- if (result$stability[best] > 0) {
     sprintf(
-      "The strongest, %s, has q-value %s and efp score %s.", result$covariates[best],
-      number(result$q_values[best]), number(result$efp[best])
+      "The strongest, %s, has q-value %s.", result$covariates[best], chance(result$q_values[best])
     )
   }
   meaning <- if (isTRUE(result$global_p_value <= 0.05)) {
@@ -102,68 +84,61 @@ empty_verdict <- function(result) {
   c(opening, strongest, meaning)
 }
 
-#' Print and summarise a result
-#'
-#' Printing gives the study, the average effect and the selection. The summary adds the strongest
-#' covariates' scores and, for an analysis, the held-out tables. Neither needs Python.
-#'
-#' @param x,object What [causalstabsel()] or [analyze()] returned.
-#' @param ... Unused.
-#' @return `summary()` gives a list of `facts`, `verdict`, `table`, `held_out` and `warnings`.
-#' @examples
-#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
-#' analysis
-#' summary(analysis)
-#' @export
-summary.causalstabsel <- function(object, ...) {
-  result <- selection_of(object)
-  held_out <- if (is_analysis(object) && nrow(object$projections)) {
-    unclass(object)[c("projections", "subgroups")]
+detectable_text <- function(result) {
+  endings <- c(
+    sd = "for each standard deviation of a typical number",
+    group = "between the groups of a typical category"
+  )
+  typical <- vapply(names(endings), function(per) {
+    stats::median(as.double(result$detectable[result$detectable_per == per]), na.rm = TRUE)
+  }, 0)
+  sizes <- paste0(if (is_relative(result)) "a factor of ", number(typical), " ", endings)
+  if (!all(is.na(typical))) {
+    paste0(
+      "The study had an 80% chance of selecting a lone modifier that changes the effect by ",
+      paste(sizes[!is.na(typical)], collapse = ", or by "), "."
+    )
   }
-  structure(
-    list(
-      facts = facts(object), verdict = verdict(result), table = as.data.frame(result),
-      held_out = held_out, warnings = object$warnings
-    ),
-    class = "summary.causalstabsel"
+}
+
+other_scale <- function(result) {
+  study <- result$study
+  if (is_relative(result)) {
+    return("Differences can vary where ratios do not: see `scale` 'difference'.")
+  }
+  other <- switch(study$outcome,
+    binary = "'ratio' or 'odds_ratio'",
+    continuous = if (isTRUE(study$counts)) "'ratio'",
+    "'hazard_ratio'"
+  )
+  opening <- "A constant ratio makes differences vary with baseline risk:"
+  sprintf("%s `scale` %s asks whether the ratio varies.", opening, other)
+}
+
+rule_text <- function(rule, ratio) {
+  sides <- intervals(rule$effects, c("estimate", "ci_low", "ci_high"), ratio)
+  test <- rule$effects$joint_p_value[1]
+  sprintf(
+    "The %s is higher where %s. In held-out rows it is %s there and %s elsewhere%s.",
+    if (ratio) "ratio" else "effect", rule$text, sides[1], sides[2],
+    if (is.na(test)) "" else paste0(", ", p_text(test))
   )
 }
 
-#' @export
-summary.causalstabsel_analysis <- summary.causalstabsel
-
-#' @export
-print.summary.causalstabsel <- function(x, ...) {
-  labels <- formatC(paste0(names(x$facts), ":"), width = -18)
-  writeLines(c("Causal stability selection", paste0("  ", labels, x$facts), ""))
-  writeLines(strwrap(x$verdict, 91))
-  if (!is.null(x$table)) {
-    shown <- utils::head(x$table, max(10, sum(x$table$selected) + 3))
-    writeLines("")
-    print(as_text(shown), row.names = FALSE)
-    if (nrow(shown) < nrow(x$table)) {
-      writeLines(paste("... and", number(nrow(x$table) - nrow(shown)), "weaker covariates"))
-    }
-  }
-  for (name in names(x$held_out)) {
-    table <- x$held_out[[name]]
-    writeLines(c("", paste("Held-out", name)))
-    print(as_text(table[setdiff(names(table), c("std_error", "joint_p_value"))]), row.names = FALSE)
-  }
-  for (note in x$warnings) {
-    writeLines(c("", strwrap(paste("Warning:", in_r_words(note)), 91)))
-  }
-  invisible(x)
+validation_text <- function(validation, ratio) {
+  slope <- validation$slope
+  paste0(
+    "Held out, the predicted effects have ",
+    if (!is.null(slope)) sprintf("a calibration slope of %s and ", interval(slope)),
+    "a rank-weighted average effect of ", interval(validation$rate),
+    if (ratio) " on the log scale", "."
+  )
 }
 
-#' @rdname summary.causalstabsel
-#' @export
-print.causalstabsel <- function(x, ...) {
-  brief <- summary(x)
-  brief[c("table", "held_out")] <- NULL
-  print(brief)
-  invisible(x)
+who_benefits <- function(x) {
+  ratio <- is_relative(selection_of(x))
+  c(
+    if (!is.null(x[["rule"]])) rule_text(x$rule, ratio),
+    if (!is.null(x[["validation"]])) validation_text(x$validation, ratio)
+  )
 }
-
-#' @export
-print.causalstabsel_analysis <- print.causalstabsel

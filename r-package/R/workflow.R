@@ -9,12 +9,18 @@
 #'   `y` and `treatment` after covariates, and any option.
 #' @param holdout,holdouts The share of rows held out.
 #' @param covariates Prespecified covariates whose held-out effects are wanted, selected or not.
-#' @param n_groups Quantile groups for a numeric covariate.
+#' @param n_groups Groups at round quantiles, for a number without `cuts` and for predictions.
+#' @param cuts A named list of cut points. A group holds its upper end.
+#' @param labels Readable names for covariates, as a named vector. haven's are used otherwise.
 #' @param selectors Names of the selectors to try.
 #' @return `analyze()` gives a list of plain data with class `causalstabsel_analysis`: `selected`
-#'   and `result` (the selection); `ate`, `projections`, `subgroups` and `curves` (held out, with
-#'   95% intervals not adjusted for multiplicity); `univariate`, `multivariate` and `correlations`
-#'   (on the discovery rows); `holdout_rows` and `warnings`.
+#'   and `result` (the selection); `ate`, `ratio`, `projections`, `subgroups` and `curves`
+#'   (held out, with 95% intervals not adjusted for multiplicity);
+#'   `univariate`, `multivariate` and `correlations`
+#'   (on the discovery rows); `subgroup_effects` (on all rows); `holdout_rows` and `warnings`.
+#'   If anything was selected it has a `rule`, with its `text` and held-out `effects`, and a
+#'   `validation` of [predict()][predict.causalstabsel_analysis]: effects by `quantiles` of the
+#'   prediction, a calibration `slope`, and the rank-weighted average effect `rate` and its `curve`.
 #'
 #'   `sensitivity()` gives a data frame with a row for each covariate in each run. `n_selected`
 #'   counts the runs that select the covariate.
@@ -23,9 +29,14 @@
 #' analyze(trial$x, trial$y, trial$treatment, seed = 1)
 #' sensitivity(trial$x, trial$y, trial$treatment, selectors = c("auto", "lasso"), seed = 1)
 #' @export
-analyze <- function(x, ..., holdout = 0.3, covariates = NULL, n_groups = 4) {
-  own <- list(holdout = holdout, covariates = covariates, n_groups = n_groups)
-  found <- call_seeded("analyze", c(study <- study_arguments(environment(), ...), own))
+analyze <- function(x, ..., holdout = 0.3, covariates = NULL, n_groups = 4, cuts = NULL,
+                    labels = NULL) {
+  own <- list(holdout = holdout, covariates = covariates, n_groups = n_groups, cuts = cuts)
+  frame <- environment()
+  found <- call_seeded("analyze", {
+    study <- study_arguments(frame, ...)
+    c(study, own, list(labels = covariate_labels(labels, study$x)))
+  })
   found$holdout_rows <- attr(study, "input_rows")[found$holdout_rows]
   found
 }

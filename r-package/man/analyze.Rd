@@ -5,7 +5,15 @@
 \alias{sensitivity}
 \title{Select on a discovery sample, and estimate on held-out rows}
 \usage{
-analyze(x, ..., holdout = 0.3, covariates = NULL, n_groups = 4)
+analyze(
+  x,
+  ...,
+  holdout = 0.3,
+  covariates = NULL,
+  n_groups = 4,
+  cuts = NULL,
+  labels = NULL
+)
 
 sensitivity(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "xgboost"))
 }
@@ -19,15 +27,23 @@ sensitivity(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "xgboost"))
 
 \item{covariates}{Prespecified covariates whose held-out effects are wanted, selected or not.}
 
-\item{n_groups}{Quantile groups for a numeric covariate.}
+\item{n_groups}{Groups at round quantiles, for a number without \code{cuts} and for predictions.}
+
+\item{cuts}{A named list of cut points. A group holds its upper end.}
+
+\item{labels}{Readable names for covariates, as a named vector. haven's are used otherwise.}
 
 \item{selectors}{Names of the selectors to try.}
 }
 \value{
 \code{analyze()} gives a list of plain data with class \code{causalstabsel_analysis}: \code{selected}
-and \code{result} (the selection); \code{ate}, \code{projections}, \code{subgroups} and \code{curves} (held out, with
-95\% intervals not adjusted for multiplicity); \code{univariate}, \code{multivariate} and \code{correlations}
-(on the discovery rows); \code{holdout_rows} and \code{warnings}.
+and \code{result} (the selection); \code{ate}, \code{ratio}, \code{projections}, \code{subgroups} and \code{curves}
+(held out, with 95\% intervals not adjusted for multiplicity);
+\code{univariate}, \code{multivariate} and \code{correlations}
+(on the discovery rows); \code{subgroup_effects} (on all rows); \code{holdout_rows} and \code{warnings}.
+If anything was selected it has a \code{rule}, with its \code{text} and held-out \code{effects}, and a
+\code{validation} of \link[=predict.causalstabsel_analysis]{predict()}: effects by \code{quantiles} of the
+prediction, a calibration \code{slope}, and the rank-weighted average effect \code{rate} and its \code{curve}.
 
 \code{sensitivity()} gives a data frame with a row for each covariate in each run. \code{n_selected}
 counts the runs that select the covariate.

@@ -43,7 +43,11 @@ causalstabsel(x, ...)
   nuisance_folds = NULL,
   propensity_clip = 0.01,
   winsorize = NULL,
-  subset = NULL
+  subset = NULL,
+  scale = "difference",
+  exposure = NULL,
+  weights = NULL,
+  strata = NULL
 )
 }
 \arguments{
@@ -57,7 +61,8 @@ covariates on the right. \code{.} stands for every column that has no other role
 \code{y ~ arm | x1 + x2} names the treatment, and \code{cluster(site)} or \code{(1 | site)} the clusters. A
 basis such as \code{ns(age, 3)} stands for its variable, whose curve is fitted anyway.}
 
-\item{data}{A data frame. With a formula, an argument that has a value for each row may name its
+\item{data}{A data frame, or mice's imputations: a \code{mids} object or its long format.
+With a formula, an argument that has a value for each row may name its
 columns: \code{"site"}, \code{site} or \code{~site}.}
 
 \item{treatment}{Each row's arm.}
@@ -127,6 +132,16 @@ replays and pairs while a score is within Monte Carlo error of it.}
 selection only.}
 
 \item{subset}{The rows to analyse, as in \code{\link[=lm]{lm()}}.}
+
+\item{scale}{The scale on which the effect may vary: \code{"difference"}, \code{"ratio"} (of risks, rates
+or positive means), \code{"odds_ratio"} or \code{"hazard_ratio"}, which needs no \code{horizon}.}
+
+\item{exposure}{Each row's person-time, for a rate ratio. \code{offset(log(time))} gives it too.}
+
+\item{weights}{Sampling or attrition weights, in any unit. A row of weight zero is left out.}
+
+\item{strata}{The strata of the randomisation, or the trials of a pooled analysis. Each has its
+own allocation ratio and baseline. \code{strata()} in a formula gives them, and stays a candidate.}
 }
 \value{
 A list of plain data with class \code{causalstabsel}, which needs no Python afterwards:
@@ -136,7 +151,10 @@ modifier; \code{interactions}, the selected pairs that act jointly; and \code{bo
 covariates that another seed might decide otherwise.
 \item For each covariate: \code{efp} and \code{q_values}, their Monte Carlo errors \code{efp_errors} and
 \code{q_value_errors}, \code{ranks}, \code{efp_bound} and \code{stability}.
-\item \code{ate} and \code{global_p_value}.
+\item \code{ate}, which is a difference; on a relative scale \code{ratio}, whose \code{std_error} is that of its
+logarithm; and \code{global_p_value}.
+\item \code{detectable}: for each covariate, the modification that had an 80\% chance of selection.
+\code{detectable_per} says whether for each standard deviation, or between groups.
 \item \code{lambdas}, \code{paths}, \code{sets}, \code{joint_pairs}, \code{monte_carlo}, \code{n_used}, \code{study}, \code{overlap},
 \code{settings}, \code{versions} and \code{warnings}.
 }

@@ -13,8 +13,9 @@
 \item{x, object}{What \code{\link[=causalstabsel]{causalstabsel()}} or \code{\link[=analyze]{analyze()}} returned.}
 
 \item{type}{\code{"paths"} (selection probabilities), \code{"q_values"} or \code{"overlap"} (the propensity in
-each arm); for an analysis also \code{"forest"} (held-out effects by subgroup) and \code{"effect"} (the
-effect against one modifier). Dashed lines mark the target, or the average effect.}
+each arm); for an analysis also \code{"forest"} (held-out effects by subgroup), \code{"effect"} (the
+effect against one modifier), and \code{"calibration"} and \code{"targeting"}, which check the
+predictions. Dashed lines mark the target, or the average effect.}
 
 \item{...}{Passed from \code{plot()} to \code{autoplot()}.}
 

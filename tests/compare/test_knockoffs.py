@@ -36,6 +36,11 @@ def test_conversions_through_real_r_are_exact():
     assert list(in_r("function(text) text", "'); stop('ran")) == ["'); stop('ran"]
 
 
+def test_embedding_r_leaves_later_pythons_working():
+    _r_session._rpy2()
+    assert subprocess.run([sys.executable, "-c", "import ssl"]).returncode == 0
+
+
 @pytest.mark.parametrize(
     ("setup", "message"),
     [

@@ -43,7 +43,7 @@ def test_a_null_region_is_rarely_rejected(n_sites, answers):
     for _ in range(300):
         values = rng.normal(size=len(site)) + rng.normal(size=n_sites)[site]
         scores = Scores(values, rng.integers(2, size=len(site)), site)
-        groups = subgroup_table(table, [0], scores, 4)
+        groups = subgroup_table(table, [0], scores, 4, {})
         assert not (groups["std_error"] < 0.01).any()
         p_values.append(groups["joint_p_value"].min())
     assert np.mean(np.array(p_values) < 0.05) <= 0.07

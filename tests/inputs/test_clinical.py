@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 from causalstabsel import InputError, datasets
 from causalstabsel._inputs import limits
-from causalstabsel._inputs.study import read_study
+from causalstabsel._inputs.call import read_study
 from conftest import make_trial
 from designs import DESIGNS
 from hypothesis import given, settings

@@ -68,6 +68,6 @@ def test_report_is_self_contained_and_keeps_names_as_text_in_a_browser(trial, tm
     assert "&lt;script&gt;document.title='ran'&lt;/script&gt;" in body
     assert "{{ 7*7 }}" in body
     sources = re.findall(r'(?:src|href)="([^"]*)"', body)
-    assert len(sources) == 6
-    assert all(source.startswith("data:image/png") for source in sources)
+    assert {source.partition(";")[0] for source in sources} == {"data:image/png", "data:text/csv"}
+    assert "efp_bound" not in body
     assert "wild-bootstrap" in body

@@ -18,7 +18,8 @@ own_functions <- list(
 )
 actions <- list(
   fit = causalstabsel, analyze = analyze, sensitivity = sensitivity,
-  aipw_regressions = aipw_regressions, compare_methods = compare_methods
+  aipw_regressions = aipw_regressions, compare_methods = compare_methods,
+  subgroup_effects = subgroup_effects
 )
 usual <- list(action = "fit", x = c("number", "skewed", "factor", "flag"), y = "y", treatment = "z")
 
@@ -34,11 +35,18 @@ for (case in cases) {
   found <- suppressWarnings(do.call(actions[[case$action]], call))
   if (is.data.frame(found)) {
     jsonlite::write_json(found, place(case$name, ".r.json"), digits = NA, na = "null")
+    save_table(found, place(case$name, ".r.csv"))
     next
   }
   write_result(found, place(case$name, ".r.json"))
   from_python <- read_result(place(case$name, ".python.json"))
   write_result(from_python, place(case$name, ".returned.json"))
+  utils::capture.output(print(found), file = place(case$name, ".printed.txt"))
+  if (case$action == "analyze") {
+    inside <- if (is.null(from_python$rule)) logical() else from_python$rule$contains(data)
+    predicted <- list(predict(from_python, data), inside)
+    jsonlite::write_json(predicted, place(case$name, ".predicted.json"), digits = NA)
+  }
   result <- found[["result"]] %||% found
   views <- list(
     selected = found$selected,
@@ -61,6 +69,7 @@ simulated <- simulate_trial("nonlinear", n = 20, p = 4, n_modifiers = 2, seed = 
 others <- list(
   fdp = trials$fdp, x = simulated$x, y = simulated$y, modifiers = simulated$modifiers,
   scores = aipw_scores(data[c("number", "skewed")], data$y, data$z, seed = 3),
+  power = power(100, modification = 0.8, p = 3, n_trials = 5, seed = 3)$power,
   correlations = correlated_pairs(data[c("number", "skewed", "factor")])$correlation,
   births = as.matrix(load_birthweight())
 )

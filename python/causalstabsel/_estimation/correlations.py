@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.table import Table
-from .effect_tables import MISSING_LABEL, all_terms
+from .effect_tables import all_terms
+from .groups import MISSING_LABEL
 from .tables import typed_table
 
 

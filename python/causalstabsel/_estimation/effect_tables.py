@@ -1,5 +1,6 @@
 """How AIPW scores vary with covariates: projections, subgroups, curves and regressions."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,58 +9,16 @@ from scipy import linalg
 
 from .._inputs.column import Column
 from .._inputs.table import Table
-from .._models.basis import build_design, pooled_levels
+from .._models.basis import build_design
 from .._numerics.parallel import Workers
 from .._types import Array
+from .groups import MISSING_LABEL, MOST_SEPARATE_VALUES, level_groups, report_groups
 from .inference import Scores
+from .sandwich import LEAST_DF
 from .tables import typed_table
 
 CURVE_POINTS = 50
-MOST_SEPARATE_VALUES = 5
-MISSING_LABEL = "(missing)"
 Rows = list[dict[str, Any]]
-
-
-def _value_label(column: Column, value: float) -> str:
-    if np.isnan(value):
-        return MISSING_LABEL
-    if column.levels:
-        return column.levels[int(value)]
-    if column.kind == "date":
-        return str(np.datetime64(int(np.floor(value)), "D"))
-    return np.format_float_positional(
-        value, 4 if abs(value) < 1e4 else 12, fractional=False, trim="-"
-    )
-
-
-def _level_groups(column: Column) -> tuple[Array, list[str]]:
-    """A factor's groups in level order, with rare levels pooled among themselves."""
-    codes = pooled_levels(column.values, apart=True)
-    members = [np.unique(column.values[codes == code]) for code in range(codes.max() + 1)]
-    order = np.argsort([values[0] for values in members])
-    labels = [
-        ", ".join(_value_label(column, value) for value in members[code][:3])
-        + (f" and {len(members[code]) - 3} more" if len(members[code]) > 3 else "")
-        for code in order
-    ]
-    return np.argsort(order)[codes], labels
-
-
-def _groups(column: Column, n_groups: int) -> tuple[Array, list[str]]:
-    if column.kind == "factor":
-        return _level_groups(column)
-    values = column.values
-    if len(np.unique(values)) > MOST_SEPARATE_VALUES:
-        cuts = np.nanquantile(values, np.arange(1, n_groups) / n_groups, method="inverted_cdf")
-        cuts = np.unique(np.minimum(cuts, values[values < np.nanmax(values)].max()))
-        values = np.where(np.isnan(values), np.nan, np.searchsorted(cuts, values))
-    codes = np.unique(values, return_inverse=True)[1]
-    labels = []
-    for code in range(codes.max() + 1):
-        inside = column.values[codes == code]
-        ends = dict.fromkeys(_value_label(column, end) for end in (inside.min(), inside.max()))
-        labels.append(" to ".join(ends))
-    return codes, labels
 
 
 def regression_terms(column: Column) -> tuple[Array, list[str]]:
@@ -74,7 +33,7 @@ def regression_terms(column: Column) -> tuple[Array, list[str]]:
         ):
             unit = "1 vs 0"
         return column.values[:, None], [unit]
-    codes, labels = _level_groups(column)
+    codes, labels = level_groups(column)
     reference = int(np.bincount(codes).argmax())
     others = np.delete(np.arange(len(labels)), reference)
     return (codes[:, None] == others) * 1.0, [f"{labels[k]} vs {labels[reference]}" for k in others]
@@ -88,6 +47,16 @@ def _is_estimable(term: Array, scores: Scores) -> bool:
     )
 
 
+def independent_columns(matrix: Array) -> Array:
+    """The columns that a constant and the others do not span."""
+    if not matrix.shape[1]:
+        return np.empty(0, np.intp)
+    centred = matrix - matrix.mean(axis=0)
+    norms = np.linalg.norm(centred, axis=0)
+    triangle, order = linalg.qr(centred / np.where(norms > 0, norms, 1), mode="r", pivoting=True)
+    return np.sort(order[: int((np.abs(np.diag(triangle)) > 1e-6).sum())])
+
+
 def _regress(matrix: Array, terms: list[tuple[str, str]], scores: Scores) -> Rows:
     """A row for each (covariate, term). Terms that others already span get no estimate."""
     rows: Rows = [{"covariate": c, "term": t, "n": len(matrix)} for c, t in terms]
@@ -96,13 +65,11 @@ def _regress(matrix: Array, terms: list[tuple[str, str]], scores: Scores) -> Row
     if not scores.can_estimate(np.ones(len(matrix), bool)):
         return rows
     centred = matrix - matrix.mean(axis=0)
-    norms = np.linalg.norm(centred, axis=0)
-    triangle, order = linalg.qr(centred / np.where(norms > 0, norms, 1), mode="r", pivoting=True)
-    kept = np.sort(order[np.abs(np.diag(triangle)) > 1e-6])
+    kept = independent_columns(matrix)
     fit = scores.regress(np.column_stack([np.ones(len(matrix)), centred[:, kept]]))
     usable = np.array([_is_estimable(matrix[:, k], scores) for k in kept], bool)
     kept, weights = kept[usable], np.eye(len(kept) + 1)[1:][usable]
-    inference = fit.combine(weights)
+    inference = scores.shown(fit.combine(weights))
     found = ~np.isnan(inference["estimate"])
     owners = np.array([terms[k][0] for k in kept], dtype=object)
     for name in dict.fromkeys(owners[found]):
@@ -154,7 +121,7 @@ def group_means(codes: Array, n_groups: int, scores: Scores) -> Rows:
     if len(kept):
         inside, means = np.isin(codes, kept), np.eye(len(kept))
         fit = scores.take(inside).regress((codes[inside, None] == kept) * 1.0)
-        inference = fit.combine(means)
+        inference = scores.shown(fit.combine(means, 0 if n_groups == 1 else LEAST_DF))
         found = means[~np.isnan(inference["estimate"])]
         joint = fit.joint_p_value(found[1:] - found[:1])
         for position in found.argmax(axis=1):
@@ -163,10 +130,12 @@ def group_means(codes: Array, n_groups: int, scores: Scores) -> Rows:
     return rows
 
 
-def subgroup_table(table: Table, positions: Any, scores: Scores, n_groups: int) -> pd.DataFrame:
+def subgroup_table(
+    table: Table, positions: Any, scores: Scores, n_groups: int, cuts: Mapping[str, Array]
+) -> pd.DataFrame:
     rows: Rows = []
     for j in positions:
-        codes, labels = _groups(table.column(j), n_groups)
+        codes, labels = report_groups(table.column(j), n_groups, cuts.get(table.names[j]))
         for label, row in zip(labels, group_means(codes, len(labels), scores), strict=True):
             rows.append({"covariate": table.names[j], "group": label} | row)
     return typed_table("subgroups", rows)
@@ -187,6 +156,6 @@ def curve_table(table: Table, positions: Any, scores: Scores) -> pd.DataFrame:
         if not part.can_estimate(np.ones(len(values), bool)):
             continue
         fit = part.regress(basis[: len(values)])
-        band = pd.DataFrame(fit.combine(basis[len(values) :]))
+        band = pd.DataFrame(scores.shown(fit.combine(basis[len(values) :])))
         rows += band.assign(covariate=table.names[j], value=grid).to_dict("records")
     return typed_table("curves", rows)

@@ -44,14 +44,21 @@ def _leverage_adjusted(basis: Array, clusters: Array | None) -> Array:
 
 
 class RobustFit:
-    """``matrix`` must have full column rank. ``weights`` are sampling weights."""
+    """``matrix`` must have full column rank. ``sampling`` is the part of ``weights``
+    that does not come from precision.
+    """
 
     def __init__(
-        self, matrix: Array, response: Array, clusters: Array | None, weights: Array | None = None
+        self,
+        matrix: Array,
+        response: Array,
+        clusters: Array | None,
+        weights: Array | None = None,
+        sampling: Array | None = None,
     ) -> None:
         self.clusters = None if clusters is None else pd.factorize(clusters)[0]
         self.root = np.ones(len(matrix)) if weights is None else np.sqrt(weights / weights.mean())
-        self.weighted = weights is not None
+        self.sampling = sampling
         self.basis, triangle = np.linalg.qr(matrix * self.root[:, None])
         self.to_coefficients = linalg.solve_triangular(triangle, np.eye(len(triangle)))
         self.projection = (response * self.root) @ self.basis
@@ -86,9 +93,9 @@ class RobustFit:
             pairs = (flat.T @ flat).reshape(width, q, width, q)
             variance = np.sum(pairs * (pairs + pairs.transpose(0, 3, 2, 1))) - _spread(inner)
         df = q * (q + 1) / (variance + _spread(own))
-        if self.weighted:  # a few heavy rows can carry an estimate
+        if self.sampling is not None:  # a few heavy rows can carry an estimate
             sizes = _by_cluster(
-                (parts**2).sum(axis=1)[:, None] * self.root[:, None] ** [0, 2], self.clusters
+                (parts**2).sum(axis=1)[:, None] * self.sampling[:, None] ** [0, 1], self.clusters
             )
             even, heavy = sizes.sum(axis=0) ** 2 / (sizes**2).sum(axis=0)
             df *= min(1, heavy / even)

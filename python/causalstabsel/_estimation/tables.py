@@ -12,11 +12,48 @@ TABLE_COLUMNS = {
     "multivariate": _REGRESSION,
     "correlations": ("first", "second", "correlation"),
 }
-TEXT_COLUMNS = ("covariate", "term", "group", "first", "second")
+_EFFECT_PARTS = (
+    "",
+    "_low",
+    "_high",
+    "_p_interaction",
+    "_shrunken",
+    "_shrunken_low",
+    "_shrunken_high",
+)
+_COLUMNS = TABLE_COLUMNS | {
+    "subgroup_effects": (
+        "covariate",
+        "group",
+        *(f"{what}_{arm}" for what in ("n", "events", "mean") for arm in ("treated", "control")),
+        *(f"{name}{part}" for name in ("difference", "ratio") for part in _EFFECT_PARTS),
+        *("label", "origin", "scale", "difference_measure", "ratio_measure"),
+    ),
+    "quantiles": ("group", "n", "predicted", *_INFERENCE),
+    "curve": ("share", "estimate", "ci_low", "ci_high"),
+    "sides": ("group", "n", *_INFERENCE, "joint_p_value"),
+}
+TEXT_COLUMNS = (
+    "covariate",
+    "term",
+    "group",
+    "first",
+    "second",
+    "label",
+    "origin",
+    "scale",
+    "difference_measure",
+    "ratio_measure",
+)
+_COUNTS = ("n", "n_treated", "n_control")
 
 
 def typed_table(name: str, data: object) -> pd.DataFrame:
     """One of the tables, from rows or columns, with the same types even when it is empty."""
-    columns = TABLE_COLUMNS[name]
-    kinds = {c: object if c in TEXT_COLUMNS else "int64" if c == "n" else float for c in columns}
+    columns = _COLUMNS[name]
+    if isinstance(data, dict):
+        data = {column: data[column] for column in columns}
+    kinds = {
+        c: object if c in TEXT_COLUMNS else "int64" if c in _COUNTS else float for c in columns
+    }
     return pd.DataFrame(data, columns=list(columns)).astype(kinds)

@@ -29,8 +29,8 @@ def check_number(
         if low < number < high or (closed and number == low):
             return number
     upper = f" and below {high:g}" if high < math.inf else ""
-    lower = "at least" if closed else "above"
-    raise InputError(f"`{name}` must be a number {lower} {low:g}{upper}; got {value!r}.")
+    lower = f" {'at least' if closed else 'above'} {low:g}" if low > -math.inf else ""
+    raise InputError(f"`{name}` must be a number{lower}{upper}; got {value!r}.")
 
 
 def check_count(name: str, value: Any, low: int, high: int = 2**53) -> int:

@@ -35,6 +35,8 @@ _STREAMS = (
     "more pairs",
     "flips",
     "errors",
+    "halves",
+    "trials",
 )
 
 

@@ -1,46 +1,22 @@
-"""From a user's call to a validated study: aligned rows, two arms, usable covariates."""
+"""A validated study: aligned rows, two arms, usable covariates."""
 
-from dataclasses import dataclass, fields, replace
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import InputError, listing
+from .._messages import InputError
 from .._types import Array
-from .audit import informative_columns, refuse_extreme_scales, refuse_identifiers, refuse_leaks
-from .checks import check_choice, check_number
-from .coding import Binary, code_event, code_outcome, code_treatment
-from .column import R_ATTRIBUTES, Column
-from .missing_codes import missing_code_notes
-from .reading import read_column, read_groups
-from .repeats import repeat_notes
-from .survival import check_follow_up, check_times, read_horizon, split_outcome
-from .table import Table, read_table
+from .audit import informative_columns
+from .scales import SCALES, Scale, check_events
+from .survival import check_follow_up, usual_horizon
+from .table import Table
 
 MIN_ARM = 10
 MIN_CLUSTERS = 8
-FEW_CLUSTERS = 30
-
-
-@dataclass(frozen=True)
-class StudyArguments:
-    """What a call says of its study, unchecked. ``CausalStabSel.fit`` documents each."""
-
-    treated: object = None
-    control: object = None
-    propensity: object = None
-    adjust_for: object = None
-    clusters: object = None
-    event: object = None
-    horizon: object = None
-    estimand: object = "rmst"
-    event_level: object = None
-
-
-EARLIER_NOTES = "_notes"  # an option through which R passes on its own warnings
-STUDY_ARGUMENTS = tuple(field.name for field in fields(StudyArguments))
+LARGE_STRATUM = 20  # units; a baseline fitted to fewer would make the residuals too small
+_MOST_BASELINES = 100
 
 
 @dataclass(frozen=True)
@@ -58,6 +34,32 @@ class Study:
     event: Array | None
     description: dict[str, Any]
     notes: list[str]
+    weights: Array | None = None  # with mean 1, and not all equal
+    strata: Array | None = None  # numbered as the clusters are
+    exposure: Array | None = None
+    completed: Table | None = None  # with a user's imputations, for the propensity
+
+    @property
+    def scale(self) -> Scale:
+        return SCALES[self.description["scale"]]
+
+    @property
+    def balance(self) -> Array:
+        """What subsamples and folds keep in proportion: the arm, plus twice the stratum."""
+        return self.treatment if self.strata is None else self.treatment + 2 * self.strata
+
+    @property
+    def baselines(self) -> Array | None:
+        """Each row's stratum if that is large. The small ones share a code."""
+        if self.strata is None:
+            return None
+        sizes = np.bincount(
+            self.strata[np.unique(self.units, return_index=True)[1]],
+            minlength=self.strata.max() + 1,
+        )
+        own = sizes >= LARGE_STRATUM
+        own[np.argsort(-sizes, kind="stable")[_MOST_BASELINES:]] = False
+        return pd.factorize(np.where(own[self.strata], self.strata, -1))[0]
 
     @property
     def n_rows(self) -> int:
@@ -75,110 +77,24 @@ class Study:
     @property
     def had_event(self) -> Array | None:
         """For a two-valued outcome or a censored time: the event, by the horizon."""
+        if self.event is not None and self.scale.relative:
+            return self.event == 1
         if self.event is not None:
             return (self.event == 1) & (self.y <= (self.description["horizon"] or np.inf))
-        return self.y == 1 if self.description["outcome"] == "binary" else None
+        return self.y > 0 if self.description["outcome"] == "binary" else None
 
     def take(self, rows: Array) -> "Study":
         """The study restricted to some rows, checked again."""
-        return _checked(
-            replace(
-                self,
-                table=self.table.take_rows(rows),
-                rows=self.rows[rows],
-                y=self.y[rows],
-                treatment=self.treatment[rows],
-                propensity=None if self.propensity is None else self.propensity[rows],
-                clusters=None if self.clusters is None else pd.factorize(self.clusters[rows])[0],
-                event=None if self.event is None else self.event[rows],
-            )
-        )
-
-
-def check_indexes(inputs: dict[str, Any]) -> None:
-    indexed = {k: v.index for k, v in inputs.items() if isinstance(v, pd.Series | pd.DataFrame)}
-    names = list(indexed)
-    for name in names[1:]:
-        first, index = indexed[names[0]], indexed[name]
-        if len(index) == len(first) and not index.equals(first):
-            raise InputError(
-                f"`{names[0]}` and `{name}` have different pandas indexes, so their rows may not "
-                f"match. Align them ({name}.loc[{names[0]}.index]), or pass {name}.to_numpy() to "
-                "pair rows by position."
-            )
-
-
-def check_lengths(n_rows: int, inputs: dict[str, Column | Table]) -> None:
-    for name, data in inputs.items():
-        if len(data.values) != n_rows:
-            raise InputError(
-                f"`{name}` has {len(data.values):,} rows but `X` has {n_rows:,}. "
-                "Give one value for each row."
-            )
-
-
-def check_cells(table: Table, missing: str) -> None:
-    with np.errstate(invalid="ignore", over="ignore"):
-        suspects = np.flatnonzero(~np.isfinite(table.values.sum(axis=0)))
-    if infinite := [table.names[j] for j in suspects if np.isinf(table.values[:, j]).any()]:
-        raise InputError(
-            f"Infinite values in column {listing(infinite)}. Replace them with numbers or with "
-            "missing values."
-        )
-    gaps = [table.names[j] for j in suspects]
-    if gaps and missing == "error":
-        raise InputError(
-            f"Missing values in column {listing(gaps)}. Fill them in, or set `missing` to 'handle'."
-        )
-
-
-def _read_propensity(propensity: Any, n_rows: int, notes: list[str]) -> Column:
-    if isinstance(propensity, Real) or getattr(propensity, "shape", None) == ():
-        value = propensity if isinstance(propensity, Real) else propensity.item()
-        return Column(np.full(n_rows, check_number("propensity", value, 0, 1)))
-    column = read_column(propensity, "propensity", notes)
-    if column.kind != "number":
-        raise InputError("`propensity` must hold probabilities: one number, or one for each row.")
-    return column
-
-
-def _check_propensity(values: Array, arms: Binary, treatment: Array, notes: list[str]) -> None:
-    if outside := int((~((values > 0) & (values < 1))).sum()):
-        raise InputError(
-            f"`propensity` must lie strictly between 0 and 1, and {outside:,} values do not or "
-            "are missing. Correct them, or leave out rows that could not have had either arm."
-        )
-    if arms.guessed and (values != 0.5).any():
-        raise InputError(
-            f"`propensity` is the probability of the treated arm, which could be '{arms.zero}' "
-            f"or '{arms.one}'. Say which with `treated`."
-        )
-    gap = abs((treatment - values).sum()) / np.sqrt((values * (1 - values)).sum())
-    if gap > 5:
-        notes.append(
-            f"`propensity` averages {values.mean():.2f}, but {treatment.mean():.0%} of rows are "
-            f"treated. It should be the probability of '{arms.one}' among the two arms compared."
-        )
-
-
-def _usable_rows(columns: dict[str, Column], arms: Binary, missing: str) -> tuple[Array, int]:
-    """Rows in either arm with a known outcome, and the count of those dropped as incomplete."""
-    other_arm = np.isnan(arms.values) & ~np.isnan(columns["treatment"].values)
-    incomplete = np.zeros(len(other_arm), bool)
-    for name in ("y", "treatment", "event"):
-        if name in columns:
-            if np.isinf(columns[name].values).any():
-                raise InputError(
-                    f"`{name}` has infinite values. Correct them or make them missing."
-                )
-            gaps = np.isnan(columns[name].values) & ~other_arm
-            if gaps.any() and missing == "error":
-                raise InputError(
-                    f"`{name}` is missing in {gaps.sum():,} rows. Drop them, or set `missing` to "
-                    "'handle'."
-                )
-            incomplete |= gaps
-    return ~(other_arm | incomplete), int(incomplete.sum())
+        parts: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, Table):
+                parts[name] = value.take_rows(rows)
+            elif isinstance(value, np.ndarray):
+                numbered = name in ("clusters", "strata")
+                parts[name] = pd.factorize(value[rows])[0] if numbered else value[rows]
+        if self.weights is not None:
+            parts["weights"] /= parts["weights"].mean()
+        return checked(replace(self, **parts))
 
 
 def _advice_on_few_clusters(clusters: Array, treatment: Array) -> str:
@@ -191,7 +107,7 @@ def _advice_on_few_clusters(clusters: Array, treatment: Array) -> str:
     )
 
 
-def _checked(study: Study) -> Study:
+def checked(study: Study) -> Study:
     """Refuse a study too small or too flat to fit, and set aside uninformative columns."""
     notes = list(study.notes)
     for arm, label in enumerate((study.description["control"], study.description["treated"])):
@@ -208,146 +124,25 @@ def _checked(study: Study) -> Study:
                     f"Arm '{label}' spans {count} `clusters`, and each arm needs at least "
                     f"{MIN_CLUSTERS}. {_advice_on_few_clusters(study.clusters, study.treatment)}"
                 )
+    if study.event is not None and study.description["horizon"] is None:
+        horizon = usual_horizon(study.y, study.event, study.treatment)
+        study = replace(study, description=study.description | {"horizon": horizon})
     if study.event is not None:
         check_follow_up(study.y, study.event, study.treatment, study.description, notes)
     elif np.ptp(study.y) == 0:
         raise InputError("`y` is constant, so treatment has no effect to study. Check `y`.")
     elif all(np.ptp(study.y[study.treatment == arm]) == 0 for arm in (0, 1)):
         raise InputError("`y` is constant within each arm: it is a copy of `treatment`. Check `y`.")
+    if study.scale.relative:
+        check_events(
+            study.y if study.event is None else study.event,
+            study.treatment,
+            study.description,
+            notes,
+        )
     kept = informative_columns(study.table, notes)
     n_candidates = int((kept < study.n_candidates).sum())
     if n_candidates == 0:
         raise InputError("Every column of `X` is constant. Give covariates that vary.")
     table = study.table.take_columns(kept)
     return replace(study, table=table, n_candidates=n_candidates, notes=[*dict.fromkeys(notes)])
-
-
-def _refuse_blank_censoring(event: Column, time: Column) -> None:
-    blank = np.isnan(event.values) & ~np.isnan(time.values)
-    if blank.mean() > 0.02 and len(labels := event.used()[1]) == 1:
-        raise InputError(
-            f"`event` is {listing(labels)} or blank, and {blank.sum():,} blank rows have a time. "
-            "If those are censored, code them 0 and the events 1. If they are unknown, drop them."
-        )
-
-
-def _read_clusters(column: Column, rows: Array, notes: list[str]) -> Array:
-    labels = column.values[rows]
-    if gaps := int(np.isnan(labels).sum()):
-        raise InputError(f"`clusters` is missing in {gaps:,} rows. Give every row a cluster.")
-    codes = pd.factorize(labels)[0]
-    if codes.max() + 1 < FEW_CLUSTERS:
-        notes.append(
-            f"There are only {codes.max() + 1} clusters. With fewer than {FEW_CLUSTERS}, error "
-            "rates and intervals are rough."
-        )
-    return codes
-
-
-def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **options: Any) -> Study:
-    """Validate a study. Of ``options``, those in ``StudyArguments`` are used."""
-    given = StudyArguments(**{name: options[name] for name in STUDY_ARGUMENTS if name in options})
-    event, clusters, propensity = given.event, given.clusters, given.propensity
-    adjust_for = given.adjust_for
-    notes: list[str] = list(options.get(EARLIER_NOTES, ()))
-    y, event = split_outcome(y, event)
-    vectors = {"y": y, "treatment": treatment, "event": event, "clusters": clusters}
-    for name in ("y", "treatment"):
-        if vectors[name] is None:
-            raise InputError(f"`{name}` is required: give one value for each row of `X`.")
-    if event is None and (given.horizon is not None or given.estimand != "rmst"):
-        raise InputError("`horizon` and `estimand` are for time-to-event data. Give `event` too.")
-    check_indexes({"X": X, **vectors, "propensity": propensity, "adjust_for": adjust_for})
-    table = read_table(X, "X", notes)
-    input_names, n_input = table.names, len(table.values)
-    columns = {
-        name: read_groups(data, name, notes)
-        if name == "clusters"
-        else read_column(data, name, notes, as_labels=name != "y")
-        for name, data in vectors.items()
-        if data is not None
-    }
-    if propensity is not None:
-        columns["propensity"] = _read_propensity(propensity, n_input, notes)
-    check_lengths(n_input, dict(columns))
-    adjusters: list[str] = []
-    if adjust_for is not None:
-        extra = read_table(adjust_for, "adjust_for", notes, prefix="adjust")
-        check_lengths(n_input, {"adjust_for": extra})
-        if shared := [name for name in extra.names if name in set(input_names)]:
-            raise InputError(
-                f"Column {listing(shared)} is in both `X` and `adjust_for`. Keep it in one: "
-                "candidates are adjusted for too."
-            )
-        table, adjusters = table.beside(extra), extra.names
-
-    arms = code_treatment(columns["treatment"], given.treated, given.control, notes)
-    rows, n_incomplete = _usable_rows(columns, arms, missing)
-    if n_incomplete:
-        notes.append(
-            f"{n_incomplete:,} of {n_input:,} rows were left out because their outcome or "
-            "treatment is missing."
-        )
-    if not rows.all():
-        table = table.take_rows(rows)
-    if not rows.any():
-        raise InputError("No row has both an outcome and a treatment. Check `y` and `treatment`.")
-    check_cells(table, missing)
-
-    outcome = columns["y"].take(rows)
-    description: dict[str, Any] = {"outcome": "continuous", "horizon": None}
-    if event is None:
-        binary = code_outcome(outcome, given.event_level, notes)
-        if binary is not None:
-            description["outcome"], outcome = "binary", Column(binary.values)
-    else:
-        check_times(outcome)
-        if given.horizon is None:
-            raise InputError(
-                "With `event`, give `horizon`: the time up to which arms are compared."
-            )
-        description = {
-            "outcome": check_choice("estimand", given.estimand, ("rmst", "survival")),
-            "horizon": read_horizon(given.horizon, outcome),
-        }
-        _refuse_blank_censoring(columns["event"], columns["y"])
-        own_name = R_ATTRIBUTES in getattr(event, "attrs", ())
-        status = columns["event"].take(rows)
-        binary = code_event(status, outcome.values, given.event_level, own_name, notes)
-    description |= {
-        "event_level": None if binary is None else binary.one,
-        "treated": arms.one,
-        "control": arms.zero,
-        "n_input": n_input,
-        "n_incomplete": n_incomplete,
-        "n_other_arms": n_input - n_incomplete - int(rows.sum()),
-        "adjusted_for": adjusters,
-    }
-    study = Study(
-        table=table,
-        n_candidates=len(input_names),
-        input_names=input_names,
-        rows=np.flatnonzero(rows),
-        y=outcome.values,
-        treatment=arms.values[rows],
-        propensity=None if propensity is None else columns["propensity"].values[rows],
-        clusters=None if clusters is None else _read_clusters(columns["clusters"], rows, notes),
-        event=None if event is None or binary is None else binary.values,
-        description=description,
-        notes=notes,
-    )
-    if study.propensity is not None:
-        _check_propensity(study.propensity, arms, study.treatment, notes)
-    refuse_extreme_scales(table.values, [f"Column '{name}'" for name in table.names])
-    refuse_extreme_scales(study.y[:, None], ["`y`"])
-    refuse_identifiers(table, clusters is not None, notes)
-    notes += missing_code_notes(study.y[:, None], ["`y`"])
-    notes += missing_code_notes(
-        table.values, [f"Column '{name}'" for name in table.names], table.kinds
-    )
-    if clusters is None:
-        notes += repeat_notes(table, study.treatment)
-    study = _checked(study)
-    targets = {"treatment": study.treatment, "y": study.y, "event": study.event}
-    refuse_leaks(study.table, {k: v for k, v in targets.items() if v is not None})
-    return study

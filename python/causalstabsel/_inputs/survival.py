@@ -82,3 +82,24 @@ def check_follow_up(
             f"Nobody in arm {listing(emptied)} is still at risk after `horizon` ({horizon:g}). "
             f"{advice}"
         )
+
+
+def refuse_blank_censoring(event: Column, time: Column) -> None:
+    blank = np.isnan(event.values) & ~np.isnan(time.values)
+    if blank.mean() > 0.02 and len(labels := event.used()[1]) == 1:
+        raise InputError(
+            f"`event` is {listing(labels)} or blank, and {blank.sum():,} blank rows have a time. "
+            "If those are censored, code them 0 and the events 1. If they are unknown, drop them."
+        )
+
+
+def usual_horizon(time: Array, event: Array, treatment: Array) -> float:
+    """A round time at which a tenth of each arm is still followed, but not before any event."""
+    late = min(np.quantile(time[treatment == arm], 0.9) for arm in (0, 1))
+    step = 10.0 ** (np.floor(np.log10(max(late, 1e-300))) - 1)
+    first = time[event == 1].min(initial=np.inf)
+    return (
+        float(f"{late // step * step:.2g}")
+        if first <= late - step
+        else float(min(first, time.max()))
+    )

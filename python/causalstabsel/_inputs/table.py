@@ -30,7 +30,7 @@ class Table:
         return Table(self.names, self.values[rows], self.kinds, self.levels)
 
     def take_columns(self, positions: Array) -> "Table":
-        if len(positions) == len(self.names):
+        if np.array_equal(positions, np.arange(len(self.names))):
             return self
         return Table(
             [self.names[j] for j in positions],
@@ -48,7 +48,7 @@ class Table:
         )
 
 
-def _as_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
+def as_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
     data = as_pandas(data)
     if hasattr(data, "toarray"):
         raise InputError(f"`{argument}` is a sparse matrix. Convert it to a dense one.")
@@ -58,7 +58,7 @@ def _as_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
         data = pd.DataFrame(data)
     if not isinstance(data, pd.DataFrame):
         data = np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
-        if data.ndim == 1 and argument != "X":
+        if data.ndim == 1 and argument not in ("X", "X_new"):
             data = data[:, None]
         if data.ndim != 2:
             raise InputError(
@@ -71,14 +71,20 @@ def _as_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
     return data
 
 
+def column_names(frame: pd.DataFrame, prefix: str) -> list[str]:
+    unnamed = isinstance(frame.columns, pd.RangeIndex)
+    return [f"{prefix}{label}" if unnamed else str(label) for label in frame.columns]
+
+
 def read_table(data: Any, argument: str, notes: list[str], prefix: str = "x") -> Table:
     """Read a matrix or frame. Plain double-precision input is not copied."""
+    if isinstance(data, Table):
+        return data
     with reading(f"`{argument}`"):
-        data = _as_frame(data, argument, prefix)
+        data = as_frame(data, argument, prefix)
     if 0 in data.shape:
         raise InputError(f"`{argument}` is empty: its shape is {data.shape}.")
-    unnamed = isinstance(data.columns, pd.RangeIndex)
-    names = [f"{prefix}{label}" if unnamed else str(label) for label in data.columns]
+    names = column_names(data, prefix)
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
             f"`{argument}` has more than one column named {listing(repeated)}. Rename or drop them."
@@ -97,3 +103,40 @@ def read_table(data: Any, argument: str, notes: list[str], prefix: str = "x") ->
         kinds.append(column.kind)
         levels.append(column.levels)
     return Table(names, values, kinds, levels)
+
+
+def check_indexes(inputs: dict[str, Any]) -> None:
+    indexed = {k: v.index for k, v in inputs.items() if isinstance(v, pd.Series | pd.DataFrame)}
+    names = list(indexed)
+    for name in names[1:]:
+        first, index = indexed[names[0]], indexed[name]
+        if len(index) == len(first) and not index.equals(first):
+            raise InputError(
+                f"`{names[0]}` and `{name}` have different pandas indexes, so their rows may not "
+                f"match. Align them ({name}.loc[{names[0]}.index]), or pass {name}.to_numpy() to "
+                "pair rows by position."
+            )
+
+
+def check_lengths(n_rows: int, inputs: dict[str, Column | Table]) -> None:
+    for name, data in inputs.items():
+        if len(data.values) != n_rows:
+            raise InputError(
+                f"`{name}` has {len(data.values):,} rows but `X` has {n_rows:,}. "
+                "Give one value for each row."
+            )
+
+
+def check_cells(table: Table, missing: str) -> None:
+    with np.errstate(invalid="ignore", over="ignore"):
+        suspects = np.flatnonzero(~np.isfinite(table.values.sum(axis=0)))
+    if infinite := [table.names[j] for j in suspects if np.isinf(table.values[:, j]).any()]:
+        raise InputError(
+            f"Infinite values in column {listing(infinite)}. Replace them with numbers or with "
+            "missing values."
+        )
+    gaps = [table.names[j] for j in suspects]
+    if gaps and missing == "error":
+        raise InputError(
+            f"Missing values in column {listing(gaps)}. Fill them in, or set `missing` to 'handle'."
+        )

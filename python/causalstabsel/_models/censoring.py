@@ -9,14 +9,18 @@ arm and covariates, is the mean of f(T) if either G or Q is right. Both come fro
 models within each arm; with no covariate in them, the arm's mean is the Kaplan-Meier estimate.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from .._inputs.study import Study
 from .._numerics.design import CHUNK_ROWS, Design
-from .._numerics.likelihood import Cox, fit_sparse
+from .._numerics.likelihood import Cox
 from .._numerics.parallel import Workers
+from .._numerics.sparse import fit_sparse
 from .._types import Array
+from .strata import indicators
 
 MAX_TIMES = 500
 MIN_UNCENSORED = 0.02
@@ -31,15 +35,14 @@ class _Hazard:
         last_step: Array,
         event: Array,
         n_times: int,
-        design: Design,
-        clusters: Array | None,
-        workers: Workers,
+        weights: Array | None,
+        regress: Callable[[Cox], Array],
     ) -> None:
         # Step 0 holds the rows that are never at risk, and time k is step k + 1.
-        model = Cox(last_step + 1, event)
+        model = Cox(last_step + 1, event, weights)
         self.risk = np.ones(len(event))
         if model.n_events >= _MIN_EVENTS_FOR_COVARIATES:
-            predictor = fit_sparse(model, design, clusters, workers)(design.matrix)
+            predictor = regress(model)
             self.risk = np.exp(np.clip(predictor - predictor.mean(), -20, 20))
         count = model.at_risk(np.ones(len(event)))
         log_survival = np.log(np.maximum(1 - model.events / count, 1e-300))
@@ -70,9 +73,17 @@ def _transform_arm(
     censored = (event[arm] == 0) & (time < horizon)
     design = Design(design.matrix[arm], design.groups)
     clusters = None if study.clusters is None else pd.factorize(study.clusters[arm])[0]
-    failure = _Hazard(step, died * 1.0, len(times), design, clusters, workers)
+    weights, baselines = (
+        None if own is None else own[arm] for own in (study.weights, study.baselines)
+    )
+    strata = indicators(baselines, len(arm))
+
+    def regress(model: Cox) -> Array:
+        return fit_sparse(model, design, clusters, workers, strata)(design.matrix, strata)
+
+    failure = _Hazard(step, died * 1.0, len(times), weights, regress)
     # At a tie the event comes first, so a row is not at risk of censoring when it fails.
-    loss = _Hazard(step - died, censored * 1.0, len(times), design, clusters, workers)
+    loss = _Hazard(step - died, censored * 1.0, len(times), weights, regress)
     value_at = times if restricted else np.zeros(len(times))
     value_past = horizon if restricted else 1.0
 
@@ -97,9 +108,9 @@ def _transform_arm(
 
 
 def uncensored_outcome(study: Study, design: Design, workers: Workers, notes: list[str]) -> Array:
-    """The outcome to analyse: ``y`` itself, or its transformation if there is censoring."""
+    """The outcome to analyse: ``y`` itself, its rate, or its transformation under censoring."""
     if study.event is None:
-        return study.y
+        return study.y if study.exposure is None else study.y / study.exposure
     outcome, uncensored = np.empty(study.n_rows), np.empty(study.n_rows)
     for level in (0, 1):
         arm = np.flatnonzero(study.treatment == level)

@@ -28,18 +28,27 @@ class CrossFitter:
     """Predicts each fold from the others, from both arms together or from each arm alone."""
 
     def __init__(
-        self, design: Design, fold: Array, treatment: Array, workers: Workers, rough: bool = False
+        self,
+        design: Design,
+        fold: Array,
+        treatment: Array,
+        workers: Workers,
+        rough: bool = False,
+        weights: Array | None = None,
     ) -> None:
-        self.rough = rough
+        self.rough, root = rough, None if weights is None else np.sqrt(weights)
+        self.weights = np.ones(len(fold)) if weights is None else weights
         self.design, self.workers = design, workers.unless(design.matrix.size <= BRIEF_CELLS)
         self.n_folds = int(fold.max()) + 1
         self.label = 2 * fold + (treatment != treatment[0])
         self.rows = rows_by_label(self.label)
         self.rows += [np.empty(0, np.intp)] * (2 * self.n_folds - len(self.rows))
         if design.narrow:
-            self.grams = np.stack(workers.map(lambda rows: gram_of(design.matrix, rows), self.rows))
+            self.grams = np.stack(
+                workers.map(lambda rows: gram_of(design.matrix, rows, root), self.rows)
+            )
         else:
-            self.wide = WideDesign(design.matrix, None, design.groups, rough)
+            self.wide = WideDesign(design.matrix, root, design.groups, rough)
 
     def predict(self, y: Array, by_arm: bool = False) -> Array:
         """A column of predictions, or with ``by_arm`` two: the first row's arm, then the other."""
@@ -75,7 +84,7 @@ class CrossFitter:
     def _sums(self, y: Array) -> Array:
         sums = np.zeros((2 * self.n_folds, self.design.matrix.shape[1]))
         sums[: self.label.max() + 1] = sums_by_label(
-            self.design.matrix, y, self.label, self.workers
+            self.design.matrix, self.weights * y, self.label, self.workers
         )
         return sums
 
@@ -113,7 +122,14 @@ class CrossFitter:
         )
         slopes = np.zeros((1, len(penalties), matrix.shape[1] - 1))
         ones = np.ones((1, penalties.shape[1]))
-        self.wide.paths(rows, y[None, rows], penalties, ones, _TOLERANCE, slopes)
-        means = matrix[rows, 1:].mean(axis=0, dtype=float)
-        beta = np.column_stack([y[rows].mean() - slopes[0] @ means, slopes[0]])
-        return beta, ((y[held] - beta @ matrix[held].T) ** 2).sum(axis=1)
+        response = np.sqrt(self.weights[rows]) * y[None, rows]
+        self.wide.paths(rows, response, penalties, ones, _TOLERANCE, slopes)
+        used = np.append(0, 1 + np.flatnonzero(slopes[0].any(axis=0)))
+        beta, shares = (
+            np.pad(slopes[0], ((0, 0), (1, 0))),
+            self.weights[rows] / self.weights[rows].sum(),
+        )
+        beta[:, 0] = shares @ y[rows] - beta[:, used] @ (shares @ matrix[np.ix_(rows, used)])
+        return beta, (y[held] - beta[:, used] @ matrix[np.ix_(held, used)].T) ** 2 @ self.weights[
+            held
+        ]

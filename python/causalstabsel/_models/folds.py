@@ -14,4 +14,4 @@ def draw_folds(study: Study, settings: Settings, block: Array | None = None) -> 
     """Each row's fold. Blocks of rows, by default the study's units, stay whole."""
     block = study.units if block is None else block
     n_folds = min(settings.nuisance_folds or USUAL_FOLDS, int(block.max()) + 1)
-    return deal(block, study.treatment, n_folds, settings.generator("folds")).astype(np.int8)
+    return deal(block, study.balance, n_folds, settings.generator("folds")).astype(np.int8)

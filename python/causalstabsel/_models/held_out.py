@@ -87,18 +87,16 @@ class AveragedFolds:
 
 
 def choose_held_out(views: Views, first: CrossFitter) -> HeldOut:
-    """Clusters, and a user's `nuisance_folds`, need folds. In a tall study one split will do."""
+    """Clusters, weights and `nuisance_folds` need folds. In a tall study one split will do."""
     study, settings = views.study, views.settings
     if study.n_rows >= TALL_ROWS or not settings.configuration.calibrated:
         return AveragedFolds([first])
-    if study.clusters is None and settings.nuisance_folds is None:
+    if study.clusters is None and study.weights is None and settings.nuisance_folds is None:
         return LeaveOneOut(first.design)
     generator = settings.generator("more folds")
-    folds = (
-        deal(study.units, study.treatment, first.n_folds, generator) for _ in range(1, _SPLITS)
-    )
+    folds = (deal(study.units, study.balance, first.n_folds, generator) for _ in range(1, _SPLITS))
     more = [
-        CrossFitter(first.design, fold, study.treatment, views.workers, first.rough)
+        CrossFitter(first.design, fold, study.treatment, views.workers, first.rough, study.weights)
         for fold in folds
     ]
     return AveragedFolds([first, *more])

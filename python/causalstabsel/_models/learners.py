@@ -16,7 +16,7 @@ from .._numerics.sampling import inner_folds
 from .._types import Array
 from .nuisance import aipw_scores
 from .propensity import Propensity
-from .regressors import Predictor, Regressor, seeded_copy
+from .regressors import Predictor, Regressor, seeded_copy, weighting
 
 _ARGUMENT_NAMES = (("x", "features", "covariates"), ("y", "outcome"), ("t", "treatment", "z", "w"))
 
@@ -92,19 +92,22 @@ class UserLearner:
     matrix: Array
     treatment: Array
     scale: float
+    weights: Array | None = None
 
     def fit_predict(self, train: Array, outcomes: Array, test: Array, seed: int) -> Array:
         return np.column_stack([self._one(train, y, test, seed) for y in outcomes.T]) / self.scale
 
     def _one(self, train: Array, y: Array, test: Array, seed: int) -> Array:
         data = (self.matrix[train], y.copy(), self.treatment[train].astype(int))
+        weights = None if self.weights is None else self.weights[train]
+        options = weighting(self.model, weights, "learner")
         if hasattr(self.model, "fit"):
             model = seeded_copy(self.model, seed)
-            _fit_by_argument_names(model, data)
+            _fit_by_argument_names(model, data, options)
             predict = model.effect if hasattr(model, "effect") else model.predict
             effects = predict(self.matrix[test])
         else:
-            effects = self.model(*data, self.matrix[test])
+            effects = self.model(*data, self.matrix[test], **options)
         effects = np.asarray(effects, dtype=float).ravel()
         if len(effects) != len(test) or not np.isfinite(effects).all():
             raise InputError(
@@ -114,12 +117,14 @@ class UserLearner:
         return effects
 
 
-def _fit_by_argument_names(model: Any, data: tuple[Array, Array, Array]) -> None:
+def _fit_by_argument_names(
+    model: Any, data: tuple[Array, Array, Array], options: dict[str, Array]
+) -> None:
     """Libraries order covariates, outcome and treatment differently, so go by name if possible."""
     parameters = inspect.signature(model.fit).parameters
     spelled = {name.lower(): name for name in reversed(parameters)}
     names = [next((spelled[n] for n in known if n in spelled), "") for known in _ARGUMENT_NAMES]
     if all(names):
-        model.fit(**dict(zip(names, data, strict=True)))
+        model.fit(**dict(zip(names, data, strict=True)), **options)
     else:
-        model.fit(*data)
+        model.fit(*data, **options)

@@ -10,12 +10,12 @@ from .._types import Array
 from .censoring import uncensored_outcome
 from .crossfit import CrossFitter
 from .held_out import AveragedFolds, HeldOut, choose_held_out
-from .propensity import Propensity, describe_overlap, explained_share
+from .propensity import CONFOUNDED, Propensity, describe_overlap, explained_share
 from .regressors import Regressor
+from .relative import LinkFit, fit_link, link_of
 from .residuals import Residuals
+from .strata import baseline_means
 from .views import Views
-
-_CONFOUNDED = 0.04
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,11 @@ class Nuisances:
     clipped: Array  # the propensity to divide by
     residuals: Residuals
     prognosis: Array  # the outcome's mean given the covariates, less a constant effect
+    out_of_fold: Array  # the control arm's mean from the other folds, less each fold's level
     held_out: HeldOut  # the outcome model's fitter, for other responses
     scores: Array  # AIPW scores, in the outcome's units
     overlap: dict[str, Any]
+    relative: LinkFit | None  # with a constant effect, on a relative scale
 
 
 def aipw_scores(y: Array, treatment: Array, propensity: Array, mu0: Array, mu1: Array) -> Array:
@@ -58,14 +60,25 @@ def _blend(target: Array, additive: Array, other: Array) -> Array:
     return additive + gap * np.clip(gap @ (target - additive) / max(gap @ gap, 1e-300), 0, 1)
 
 
+def _standardised(outcome: Array, weights: Array | None) -> tuple[Array, float]:
+    centred = outcome - float(np.average(outcome, weights=weights))
+    peak = float(np.abs(centred).max()) or 1.0  # squares of raw values may overflow
+    scale = peak * (float((centred / peak).std()) or 1.0)
+    return centred / scale, scale
+
+
+def _stratum_means(fitter: CrossFitter, y: Array, baselines: Array | None) -> Array | float:
+    """Each stratum's own baseline, given the covariates, by two rounds of backfitting."""
+    means = baseline_means(y, baselines, fitter.weights)
+    for _ in range(0 if baselines is None else 2):
+        means = baseline_means(y - fitter.predict(y - means)[:, 0], baselines, fitter.weights)
+    return means
+
+
 def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
     study, settings, workers = views.study, views.settings, views.workers
     treatment, design = study.treatment, views.learner_design
-    outcome = uncensored_outcome(study, design, workers, notes)
-    centre = float(outcome.mean())
-    peak = float(np.abs(outcome - centre).max()) or 1.0  # squares of raw values may overflow
-    scale = peak * (float(((outcome - centre) / peak).std()) or 1.0)
-    y = (outcome - centre) / scale
+    y, scale = _standardised(uncensored_outcome(study, design, workers, notes), study.weights)
 
     seed = int(settings.generator("models").integers(2**31 - 1))
     propensity = Propensity(views, study.propensity).for_all_rows(fold, seed, workers)
@@ -74,34 +87,44 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
 
     # Taking a rough constant effect out first keeps it out of the covariates' coefficients, so
     # that a large average effect and a wrong propensity do not look like modification.
-    constant = contrast @ y / (contrast @ (treatment - treatment.mean()))
-    untreated = y - constant * (treatment - treatment.mean())
-    fitter = CrossFitter(design, fold, treatment, workers, views.configuration.calibrated)
+    fitter = CrossFitter(
+        design, fold, treatment, workers, views.configuration.calibrated, study.weights
+    )
+    centred, weighted = (
+        treatment - np.average(treatment, weights=study.weights),
+        fitter.weights * contrast,
+    )
+    constant = weighted @ y / (weighted @ centred)
+    untreated = y - constant * centred
+    untreated -= _stratum_means(fitter, untreated, study.baselines)
     baseline = fitter.predict(untreated)[:, 0]
     held_out = choose_held_out(views, fitter)
     one_split = isinstance(held_out, AveragedFolds) and len(held_out.fitters) == 1
-    steady = baseline if one_split else held_out.predict(untreated)
+    steady = baseline if one_split or study.scale.relative else held_out.predict(untreated)
     if not isinstance(views.configuration.base_learner, Linear):
         other = _base_learner_predictions(views, fold, untreated)
         baseline, steady = (_blend(untreated, own, other) for own in (baseline, steady))
     left = untreated - baseline
     # Many weak confounders are shrunk in both models, and the product of the errors is a bias.
-    if study.propensity is None and explained_share(propensity) > _CONFOUNDED:
+    if study.propensity is None and explained_share(propensity) > CONFOUNDED:
         left -= fitter.unshrunk(left)
 
     by_arm = fitter.predict(left, by_arm=True)
     mu0, mu1 = by_arm.T if treatment[0] == 0 else by_arm.T[::-1]
-    scores = scale * (constant + aipw_scores(left, treatment, clipped, mu0, mu1))
+    residuals = Residuals(
+        contrast, untreated - steady + constant * contrast, clipped * (1 - clipped)
+    ).sampled(study.weights)
+    relative = fit_link(views, link_of(study, propensity)) if study.scale.relative else None
     return Nuisances(
         y=y,
         scale=scale,
         propensity=propensity,
         clipped=clipped,
-        residuals=Residuals(
-            contrast, untreated - steady + constant * contrast, clipped * (1 - clipped)
-        ),
-        prognosis=steady,
+        residuals=residuals if relative is None else relative.residuals(views),
+        prognosis=steady if relative is None else relative.prognosis,
+        out_of_fold=baseline + mu0 - (np.bincount(fold, baseline + mu0) / np.bincount(fold))[fold],
         held_out=held_out,
-        scores=scores,
+        scores=scale * (constant + aipw_scores(left, treatment, clipped, mu0, mu1)),
         overlap=describe_overlap(propensity, treatment, notes),
+        relative=relative,
     )

@@ -8,13 +8,16 @@ import pandas as pd
 from scipy import special
 
 from .._numerics.design import Design
-from .._numerics.likelihood import Logistic, fit_sparse
+from .._numerics.likelihood import Logistic
 from .._numerics.parallel import Workers
+from .._numerics.sparse import fit_sparse
 from .._types import Array
-from .regressors import seeded_copy
+from .regressors import seeded_copy, weighting
+from .strata import allocation
 from .views import Views
 
 OVERLAP_BINS = 40
+CONFOUNDED = 0.04  # the explained share from which shrunken coefficients would bias an effect
 _EXTREME_ODDS = 19  # beyond 0.05 or 0.95 when arms are of equal size
 _FINITE = 1e-6
 
@@ -24,8 +27,9 @@ class Propensity:
         study, model = views.study, views.configuration.propensity_model
         self.known, self.treatment, self.clusters = known, study.treatment, study.clusters
         self.model = None if known is not None or model is None else model.model
+        self.weights, self.allocation = study.weights, allocation(study) if known is None else None
         if known is None:
-            self.data: Any = views.learner_design if self.model is None else views.standardised
+            self.data: Any = views.propensity_design if self.model is None else views.standardised
 
     def fit(self, rows: Array, seed: int, workers: Workers) -> Callable[[Array], Array]:
         if self.known is not None:
@@ -35,14 +39,25 @@ class Propensity:
         def part(some: Array) -> Array:
             return matrix if len(some) == len(matrix) else matrix[some]
 
+        def strata(some: Array) -> Array:
+            return (
+                np.empty((len(some), 0)) if self.allocation is None else self.allocation[some, None]
+            )
+
+        weights = None if self.weights is None else self.weights[rows]
         if self.model is not None:
             model = seeded_copy(self.model, seed)
-            model.fit(matrix[rows], treatment.astype(int))
-            return lambda new: _inside(model.predict_proba(matrix[new])[:, 1])
+            options = weighting(model, weights, "propensity_model")
+            model.fit(np.hstack([matrix[rows], strata(rows)]), treatment.astype(int), **options)
+            return lambda new: _inside(
+                model.predict_proba(np.hstack([matrix[new], strata(new)]))[:, 1]
+            )
         clusters = None if self.clusters is None else pd.factorize(self.clusters[rows])[0]
         design = Design(part(rows), self.data.groups)
-        predictor = fit_sparse(Logistic(treatment), design, clusters, workers)
-        return lambda new: _inside(special.expit(predictor(part(new))))
+        predictor = fit_sparse(
+            Logistic(treatment, weights), design, clusters, workers, strata(rows)
+        )
+        return lambda new: _inside(special.expit(predictor(part(new), strata(new))))
 
     def for_all_rows(self, fold: Array, seed: int, workers: Workers) -> Array:
         """A user's classifier is cross-fitted. The built-in model is not: it is small, and a

@@ -2,6 +2,7 @@
 
 import copy
 import ctypes
+import inspect
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -9,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._messages import InputError
 from .._numerics.kernels import repeat_rounds
 from .._types import Array
 from .features import N_BINS
@@ -32,20 +34,24 @@ class Ridge:
     A tuned penalty spreads real effects onto correlated neighbours, which breaks the bound.
     """
 
-    def __init__(self, matrix: Array) -> None:
-        self.matrix = matrix[:, 1:]
+    def __init__(self, matrix: Array, weights: Array | None = None) -> None:
+        self.matrix, self.weights = matrix[:, 1:], weights
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
         part = self.matrix[rows].astype(float, copy=False)
-        centre, level = part.mean(axis=0), targets.mean(axis=0)
+        weights = None if self.weights is None else self.weights[rows]
+        centre, level = np.average(part, 0, weights), np.average(targets, 0, weights)
         part -= centre
+        targets = targets - level
+        if weights is not None:
+            part, targets = (np.sqrt(weights)[:, None] * one for one in (part, targets))
         primal = part.shape[1] <= len(rows)
         gram = part.T @ part if primal else part @ part.T
         gram.flat[:: len(gram) + 1] += RIDGE_PENALTY
         if primal:
             slopes = np.linalg.solve(gram, part.T @ targets)
         else:
-            slopes = part.T @ np.linalg.solve(gram, targets - level)
+            slopes = part.T @ np.linalg.solve(gram, targets)
         return lambda new: self.matrix[new] @ slopes + (level - centre @ slopes)
 
 
@@ -99,11 +105,14 @@ def boost(data: Any, label: Array, options: dict[str, Any], n_rounds: int, seed:
 
 
 class Boosting:
-    def __init__(self, data: BinnedData) -> None:
-        self.data = data
+    def __init__(self, data: BinnedData, weights: Array | None = None) -> None:
+        self.data, self.weights = data, weights
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
-        data, level = self.data.subset(rows), targets.mean(axis=0)
+        weights = None if self.weights is None else self.weights[rows]
+        data, level = self.data.subset(rows), np.average(targets, 0, weights)
+        if weights is not None:
+            data.set_weight(weights)
         boosters = [boost(data, y, BOOSTING, BOOSTING_ROUNDS, seed) for y in (targets - level).T]
 
         def predict(new: Array) -> Array:
@@ -141,18 +150,33 @@ def _seed(model: Any, seed: int, depth: int) -> None:
         _seed(part, seed, depth - 1)
 
 
+def weighting(model: Any, weights: Array | None, argument: str) -> dict[str, Array]:
+    """The keyword that gives a user's model the weights, if there are any."""
+    if weights is None:
+        return {}
+    steps = getattr(model, "steps", None)
+    prefix, last = (f"{steps[-1][0]}__", steps[-1][1]) if steps else ("", model)
+    if "sample_weight" not in inspect.signature(getattr(last, "fit", last)).parameters:
+        raise InputError(
+            f"`{argument}` takes no argument 'sample_weight', so it cannot use `weights`. Choose "
+            "one that does, or a built-in one."
+        )
+    return {f"{prefix}sample_weight": weights}
+
+
 class LibraryRegressor:
     """Any scikit-learn regressor, on standardised covariates."""
 
-    def __init__(self, model: Any, matrix: Array) -> None:
-        self.model, self.matrix = model, matrix
+    def __init__(self, model: Any, matrix: Array, weights: Array | None = None) -> None:
+        self.model, self.matrix, self.weights = model, matrix, weights
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
         models = [seeded_copy(self.model, seed) for _ in targets.T]
         # Trees break ties on the last bits, which would make the result depend on the units of y.
         rounded = targets.astype(np.float32).astype(float)
+        weights = None if self.weights is None else self.weights[rows]
         for model, target in zip(models, rounded.T, strict=True):
-            model.fit(self.matrix[rows], target)
+            model.fit(self.matrix[rows], target, **weighting(model, weights, "base_learner"))
         return lambda new: np.column_stack([model.predict(self.matrix[new]) for model in models])
 
 

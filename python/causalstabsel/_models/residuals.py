@@ -9,7 +9,7 @@ minus its mean given the covariates. Another scale, or a weighting of the rows, 
 fill in these fields.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,3 +26,11 @@ class Residuals:
         """The same problem by weighted least squares. Weights must not depend on a row's arm."""
         root = np.sqrt(weights)
         return Residuals(root * self.contrast, root * self.residual, weights * self.information)
+
+    def sampled(self, weights: Array | None) -> "Residuals":
+        """The same in the population that sampling weights restore. Those may depend on the arm."""
+        return (
+            self
+            if weights is None
+            else replace(self.weighted(weights), information=self.information)
+        )

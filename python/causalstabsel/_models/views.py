@@ -9,7 +9,15 @@ from .._numerics.design import Design
 from .._numerics.parallel import Workers
 from .basis import build_design, count_columns
 from .features import Features, build_features
-from .regressors import BinnedData, Boosting, LibraryRegressor, Regressor, Ridge, random_forest
+from .regressors import (
+    BinnedData,
+    Boosting,
+    LibraryRegressor,
+    Regressor,
+    Ridge,
+    random_forest,
+    weighting,
+)
 
 
 class Views:
@@ -21,6 +29,12 @@ class Views:
     def configuration(self) -> Configuration:
         return self.settings.configuration
 
+    def check(self) -> None:
+        """Refuse a user's model that cannot take the study's weights."""
+        for argument in ("learner", "base_learner", "propensity_model"):
+            if isinstance(choice := getattr(self.configuration, argument), Custom):
+                weighting(choice.model, self.study.weights, argument)
+
     def design(self, curved: bool) -> Design:
         if curved not in self._designs:
             self._designs[curved] = build_design(self.study.table, curved, self.workers)
@@ -28,8 +42,15 @@ class Views:
 
     @property
     def learner_design(self) -> Design:
-        """The design of the built-in outcome, propensity and censoring models."""
+        """The design of the built-in outcome and censoring models."""
         return self.design(self.configuration.curved_learner)
+
+    @cached_property
+    def propensity_design(self) -> Design:
+        """The same, but with a user's imputations."""
+        if self.study.completed is None:
+            return self.learner_design
+        return build_design(self.study.completed, self.configuration.curved_learner, self.workers)
 
     @property
     def selector_design(self) -> Design:
@@ -56,11 +77,12 @@ class Views:
 
     @cached_property
     def regressor(self) -> Regressor:
+        weights = self.study.weights
         match self.configuration.base_learner:
             case Linear():
-                return Ridge(self.learner_design.matrix)
+                return Ridge(self.learner_design.matrix, weights)
             case Boosted():
-                return Boosting(self.binned)
+                return Boosting(self.binned, weights)
             case Custom(model):
-                return LibraryRegressor(model, self.standardised.matrix)
-        return LibraryRegressor(random_forest(), self.standardised.matrix)
+                return LibraryRegressor(model, self.standardised.matrix, weights)
+        return LibraryRegressor(random_forest(), self.standardised.matrix, weights)

@@ -70,6 +70,16 @@ def add_rows_by_label(matrix: Array, weights: Array, labels: Array, out: Array) 
 
 
 @compiled
+def weighted_squares(matrix: Array, weights: Array) -> Array:
+    """``weights @ matrix**2``, with no copy of the matrix."""
+    out = np.zeros(matrix.shape[1])
+    for i in range(len(matrix)):
+        for j in range(matrix.shape[1]):
+            out[j] += weights[i] * matrix[i, j] * matrix[i, j]
+    return out
+
+
+@compiled
 def gather_scaled(matrix: Array, rows: Array, multiplier: Array, out: Array) -> None:
     """``out = matrix[rows] * multiplier[:, None]``, in one pass."""
     for i in range(len(rows)):

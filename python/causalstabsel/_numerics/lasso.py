@@ -24,7 +24,8 @@ def matched_penalties(levels: Array, groups: Groups, fraction: float = 1.0) -> A
     """
     kinds, kind = np.unique(groups.sizes + 1j * groups.shares, return_inverse=True)
     within = np.minimum(levels, 30 * np.sqrt(fraction))[:, None]  # beyond, the tail underflows
-    quantiles = special.chdtri(kinds.real, special.chdtrc(1, within**2 / fraction) * kinds.imag)
+    tails = special.chdtrc(1, within**2 / fraction) * kinds.imag
+    quantiles = special.chdtri(kinds.real, np.where(kinds.imag > 1, tails / (1 + tails), tails))
     squares = fraction * quantiles + (1 - fraction) * (kinds.real - 1)
     return np.ascontiguousarray((np.sqrt(squares) + levels[:, None] - within)[:, kind])
 

@@ -1,4 +1,4 @@
-"""Random sets of whole units (rows, clusters or blocks), each with its share of either arm."""
+"""Random sets of whole units (rows, clusters or blocks), in proportion by arm and stratum."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,17 @@ import pandas as pd
 from .._types import Array
 
 
-def _strata(unit: Array, treatment: Array) -> Array:
-    """Units all in the first row's arm, all in the other, or mixed. Arm labels play no part."""
-    share = np.bincount(unit, treatment == treatment[0]) / np.bincount(unit)
-    return (share < 1).astype(np.int8) + ((share > 0) & (share < 1))
+def _strata(unit: Array, balance: Array) -> Array:
+    """Units all in the first row's arm, all in the other, or mixed; and within those, by stratum.
+
+    ``balance`` is each row's arm plus twice its stratum. Arm labels play no part.
+    """
+    stratum, arm = np.divmod(balance.astype(np.intp), 2)
+    share = np.bincount(unit, arm == arm[0]) / np.bincount(unit)
+    kind = (share < 1).astype(np.int8) + ((share > 0) & (share < 1))
+    if not stratum.any():
+        return kind
+    return kind * (stratum.max() + 1) + stratum[np.unique(unit, return_index=True)[1]]
 
 
 def _shuffled_by_stratum(strata: Array, generator: np.random.Generator) -> Array:
@@ -17,19 +24,17 @@ def _shuffled_by_stratum(strata: Array, generator: np.random.Generator) -> Array
     return order[np.argsort(strata[order], kind="stable")]
 
 
-def deal(unit: Array, treatment: Array, n_hands: int, generator: np.random.Generator) -> Array:
-    """Deal whole units at random into equal hands, each with its share of either arm."""
-    order = _shuffled_by_stratum(_strata(unit, treatment), generator)
+def deal(unit: Array, balance: Array, n_hands: int, generator: np.random.Generator) -> Array:
+    """Deal whole units at random into equal hands, each with its share of every arm and stratum."""
+    order = _shuffled_by_stratum(_strata(unit, balance), generator)
     hand = np.empty(len(order), np.intp)
     hand[order] = np.arange(len(order)) % n_hands
     return hand[unit]
 
 
-def inner_folds(
-    unit: Array, treatment: Array, n_folds: int, generator: np.random.Generator
-) -> Array:
+def inner_folds(unit: Array, balance: Array, n_folds: int, generator: np.random.Generator) -> Array:
     """Folds within a training set, whose units are any subset of the study's."""
-    return deal(pd.factorize(unit)[0], treatment, n_folds, generator)
+    return deal(pd.factorize(unit)[0], balance, n_folds, generator)
 
 
 def _spaced(length: int, count: int, generator: np.random.Generator) -> Array:
@@ -37,21 +42,19 @@ def _spaced(length: int, count: int, generator: np.random.Generator) -> Array:
     return ((np.arange(count) + generator.random()) * (length / count)).astype(np.intp)
 
 
-def split_rows(
-    unit: Array, treatment: Array, share: float, generator: np.random.Generator
-) -> Array:
-    """A mask of about ``share`` of the rows, stratified by arm, with clusters kept whole."""
-    order = _shuffled_by_stratum(_strata(unit, treatment), generator)
+def split_rows(unit: Array, balance: Array, share: float, generator: np.random.Generator) -> Array:
+    """A mask of about ``share`` of the rows, stratified, with clusters kept whole."""
+    order = _shuffled_by_stratum(_strata(unit, balance), generator)
     chosen = np.zeros(len(order), bool)
     chosen[order[_spaced(len(order), max(1, round(share * len(order))), generator)]] = True
     return chosen[unit]
 
 
 def draw_pairs(
-    unit: Array, treatment: Array, size: int, n_pairs: int, generator: np.random.Generator
+    unit: Array, balance: Array, size: int, n_pairs: int, generator: np.random.Generator
 ) -> Array:
     """Disjoint pairs of ``size`` units each, as (subsample, unit) booleans."""
-    strata = _strata(unit, treatment)
+    strata = _strata(unit, balance)
     members = np.zeros((2 * n_pairs, len(strata)), bool)
     for pair in range(n_pairs):
         order = _shuffled_by_stratum(strata, generator)

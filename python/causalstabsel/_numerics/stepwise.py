@@ -4,8 +4,9 @@ import numpy as np
 from scipy import special
 
 from .._types import Array
-from .design import Design
-from .moments import gram_of, sums_by_label
+from .design import Design, row_chunks
+from .kernels import weighted_squares
+from .moments import gram_of, project, sums_by_label
 from .parallel import Workers
 
 KEEP_LEVEL = 0.05  # for a group to stay in a model, and the laxest at which one enters
@@ -14,14 +15,17 @@ KEEP_LEVEL = 0.05  # for a group to stay in a model, and the laxest at which one
 class WeightedGram:
     """The Gram matrix of a design with scaled rows: whole if narrow, else rows on demand."""
 
-    def __init__(self, design: Design, multiplier: Array, whole: Array | None = None) -> None:
+    def __init__(
+        self, design: Design, multiplier: Array, whole: Array | None = None, on_demand: bool = False
+    ) -> None:
         self.design, self.multiplier = design, multiplier
         matrix = design.matrix
-        if whole is None and design.narrow:
+        if whole is None and design.narrow and not on_demand:
             whole = gram_of(matrix, np.arange(len(matrix)), multiplier)
         self.whole = whole
+        self._rows: dict[int, Array] = {}
         if whole is None:
-            self.diagonal = np.einsum("i,ij,ij->j", multiplier**2, matrix, matrix)
+            self.diagonal = weighted_squares(matrix, multiplier**2)
         else:
             self.diagonal = np.diag(whole)
 
@@ -29,24 +33,37 @@ class WeightedGram:
         if self.whole is not None:
             return self.whole[columns]
         matrix = self.design.matrix
-        weighted = (matrix[:, columns].T * self.multiplier**2).astype(matrix.dtype)
-        return (weighted @ matrix).astype(float)
+        if new := [column for column in columns.tolist() if column not in self._rows]:
+            total = np.zeros((len(new), matrix.shape[1]))
+            for rows in row_chunks(len(matrix)):
+                weighted = matrix[rows].take(new, axis=1).T * self.multiplier[rows] ** 2
+                total += weighted.astype(matrix.dtype, copy=False) @ matrix[rows]
+            self._rows.update(zip(new, total, strict=True))
+        return np.array([self._rows[column] for column in columns.tolist()])
 
     def centred_diagonal(self) -> Array:
         first = self.rows(np.array([0]))[0]
         return np.maximum(self.diagonal[1:] - first[1:] ** 2 / first[0], 1e-12 * first[0])
 
-    def design_effects(self, terms: Array, cell: Array, variance: float, workers: Workers) -> Array:
+    def design_effects(
+        self, terms: Array, cell: Array | None, variance: float, workers: Workers
+    ) -> Array:
         """Each group's score variance over what independent, equal-variance noise would give.
 
         The scores are sums of ``terms`` times a column. Never below 1: a small sandwich estimate
         is more often luck (no events in a rare subgroup) than real precision.
         """
         first = self.rows(np.array([0]))[0]
-        sums = sums_by_label(self.design.matrix, terms, cell, workers)
-        means = first / first[0]
-        sandwich = np.einsum("ij,ij->j", sums, sums)
-        sandwich += means**2 * sandwich[0] - 2 * means * (sums[:, 0] @ sums)
+        matrix, means = self.design.matrix, first / first[0]
+        if cell is None or cell.max() + 1 == len(cell):
+            sandwich, shared = (
+                weighted_squares(matrix, terms**2),
+                project(matrix, terms**2, workers),
+            )
+        else:
+            sums = sums_by_label(matrix, terms, cell, workers)
+            sandwich, shared = np.einsum("ij,ij->j", sums, sums), sums[:, 0] @ sums
+        sandwich += means**2 * sandwich[0] - 2 * means * shared
         groups = self.design.groups
         model = variance * groups.total(self.centred_diagonal())
         return np.maximum(groups.total(sandwich[1:]) / model, 1)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._results.analysis import AnalysisData, selection_of
-from .summary import effect_scale
+from .wording import effect_scale, is_relative
 
 _SELECTORS = {
     "group_lasso": "a group lasso on natural cubic splines",
@@ -13,7 +13,12 @@ _SELECTORS = {
 }
 
 
-def _estimation(settings: dict[str, Any]) -> str:
+_MODELS = {"ratio": "log-linear", "odds_ratio": "logistic", "hazard_ratio": "Cox"}
+
+
+def _estimation(settings: dict[str, Any], scale: str) -> str:
+    if scale in _MODELS:
+        return f"the scores for the log ratio from a sparse {_MODELS[scale]} model of the outcome"
     if settings["select_on"] == "residuals":
         return f"the outcome residualised by a cross-fitted {settings['base_learner']} model"
     learner = f"{settings['learner'].upper()}-learner ({settings['base_learner']})"
@@ -45,7 +50,7 @@ def methods_paragraph(found: Any) -> str:
     spent = result.monte_carlo or settings
     sentences = [
         f"We looked for modifiers of the effect of '{study['treated']}' against "
-        f"'{study['control']}', measured as the {effect_scale(result)}, among "
+        f"'{study['control']}', measured as the {effect_scale(study, is_relative(result))}, among "
         f"{study['n_candidates']:,} covariates in {result.n_used:,} rows, with the method of "
         '"Causal stability selection" (Bargagli-Stoffi and Melikechi, arXiv 2605.09300) as '
         f"implemented in causalstabsel {result.versions['causalstabsel']} "
@@ -53,7 +58,7 @@ def methods_paragraph(found: Any) -> str:
         f"In each of {spent['n_pairs']} complementary pairs of subsamples of about "
         f"{study['subsample_rows']:,} rows, stratified by arm, "
         f"{_SELECTORS.get(settings['selector'], 'an importance function')} was applied to "
-        f"{_estimation(settings)}.",
+        f"{_estimation(settings, result.scale)}.",
         "Propensities were known by design."
         if study["propensity"] == "known"
         else "Propensities were estimated from the covariates, assuming no unmeasured confounding.",
@@ -72,6 +77,18 @@ def methods_paragraph(found: Any) -> str:
         )
     if study["n_clusters"]:
         sentences.append(f"The {study['n_clusters']:,} clusters were resampled whole.")
+    if study.get("n_strata"):
+        sentences.append(
+            f"The {study['n_strata']:,} strata were sampled in proportion, each with its own "
+            "allocation ratio and, if large, its own baseline."
+        )
+    if study.get("weighted"):
+        sentences.append("Sampling weights were used in the models and the estimates.")
+    if study.get("n_imputations"):
+        sentences.append(
+            f"The {study['n_imputations']} imputations entered the propensity model only; "
+            "elsewhere imputed numbers were replaced by predictions from the other covariates."
+        )
     if study["n_incomplete"]:
         sentences.append(
             f"We left out {study['n_incomplete']:,} rows with no outcome or treatment."
@@ -89,4 +106,7 @@ def methods_paragraph(found: Any) -> str:
     sentences.append(
         f"{estimated} by augmented inverse probability weighting, with {errors} standard errors."
     )
+    if is_relative(result):
+        kind = "marginal" if result.scale == "ratio" else "conditional on the prognostic covariates"
+        sentences.append(f"Ratios solve the score equation of the outcome model, and are {kind}.")
     return " ".join(sentences)

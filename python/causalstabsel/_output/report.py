@@ -9,11 +9,18 @@ from typing import Any
 import jinja2
 
 from .._results.analysis import AnalysisData, selection_of
-from . import plots
+from .._results.files import csv_text
+from . import effect_plots, plots
 from .methods_text import methods_paragraph
-from .summary import as_text, facts, leading_rows, verdict
+from .summary import facts, remarks, verdict, who_benefits
+from .tables import effects_table, report_table, selection_table, usual_measure
+from .wording import is_relative
 
 _MOST_CURVES = 8
+
+
+def _embedded(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
 @cache
@@ -25,7 +32,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["as_text"] = as_text
+    environment.filters["as_csv"] = lambda table: _embedded("text/csv", csv_text(table).encode())
     return environment
 
 
@@ -38,17 +45,20 @@ def _image(draw: Callable[..., Any]) -> str:
     draw(ax=figure.add_subplot())
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return _embedded("image/png", buffer.getvalue())
 
 
 def _context(found: Any) -> dict[str, Any]:
-    result = selection_of(found)
+    result, analysis = selection_of(found), found if isinstance(found, AnalysisData) else None
     return {
         "result": result,
-        "analysis": found if isinstance(found, AnalysisData) else None,
+        "analysis": analysis,
         "facts": facts(found),
         "verdict": verdict(result),
-        "leading": leading_rows(result),
+        "remarks": [sentence.replace("`", "") for sentence in remarks(result)],
+        "benefits": [] if analysis is None else who_benefits(analysis),
+        "leading": selection_table(result),
+        "effects": partial(effects_table, ratio=is_relative(result)),
         "warnings": found.warnings,
     }
 
@@ -57,18 +67,47 @@ def render_notebook(found: Any) -> str:
     return _environment().get_template("notebook.html").render(_context(found))
 
 
+def _analysis_parts(analysis: AnalysisData) -> dict[str, Any]:
+    drawings: dict[str, Callable[..., Any]] = {}
+    table, by_measure = analysis.subgroup_effects, []
+    if table is not None:
+        measures = [
+            usual_measure(table),
+            "difference",
+            *["ratio"] * bool(table["ratio_measure"].iloc[0]),
+        ]
+        by_measure = [report_table(table, measure) for measure in dict.fromkeys(measures)]
+        if len(table) > 1:
+            drawings["trial"] = partial(effect_plots.forest, table)
+    if analysis.validation is not None:
+        drawings |= {
+            draw.__name__: partial(draw, analysis)
+            for draw in (effect_plots.calibration, effect_plots.targeting)
+        }
+    if len(analysis.subgroups):
+        drawings["forest"] = partial(effect_plots.forest, analysis)
+    names = analysis.curves["covariate"].unique()[:_MOST_CURVES]
+    pairs = analysis.correlations.assign(
+        correlation=analysis.correlations["correlation"].map("{:.2f}".format)
+    )
+    return {
+        "pictures": {name: _image(draw) for name, draw in drawings.items()},
+        "curves": {
+            name: _image(partial(effect_plots.effect_curve, analysis, name)) for name in names
+        },
+        "by_measure": by_measure,
+        "pairs": pairs.rename(columns=str.capitalize),
+    }
+
+
 def render_report(found: Any, title: str) -> str:
     drawings: list[Callable[..., Any]] = [plots.q_values, plots.stability_paths, plots.overlap]
-    curves = {}
-    if isinstance(found, AnalysisData) and len(found.subgroups):
-        drawings.append(plots.forest)
-        for name in found.subgroups["covariate"].unique()[:_MOST_CURVES]:
-            curves[name] = _image(partial(plots.effect_curve, found, name))
-    images = {draw.__name__: _image(partial(draw, found)) for draw in drawings}
     extra = {
         "title": title,
-        "images": images,
-        "curves": curves,
+        "images": {draw.__name__: _image(partial(draw, found)) for draw in drawings},
+        "everything": selection_table(selection_of(found), whole=True),
         "methods": methods_paragraph(found),
+        "pictures": {},
     }
+    extra |= _analysis_parts(found) if isinstance(found, AnalysisData) else {}
     return _environment().get_template("report.html").render(_context(found) | extra)

@@ -1,34 +1,21 @@
-"""A result in words and short tables, for the console, notebooks and the report."""
+"""A result in words, for the console, notebooks and the report. R's summary.R says the same."""
 
-import textwrap
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from .._estimation.inference import Estimate
 from .._results.analysis import AnalysisData, selection_of
 from .._results.result import ResultData
-
-SHOWN_ROWS = 10
-
-
-def number(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, str | int):
-        return str(value)
-    if pd.isna(value):
-        return ""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-
-
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    return table.astype(object).map(number)
-
-
-def interval(estimate: Estimate) -> str:
-    low, high = map(number, estimate.ci)
-    return f"{number(estimate.estimate)} (95% CI {low} to {high})"
+from .wording import (
+    chance,
+    effect_scale,
+    interval,
+    is_relative,
+    measure_name,
+    number,
+    p_text,
+    with_interval,
+)
 
 
 def target_text(result: ResultData) -> str:
@@ -36,16 +23,6 @@ def target_text(result: ResultData) -> str:
     if settings["target_fp"] is None:
         return f"FDR {settings['target_fdr']:g}"
     return f"E(FP) {settings['target_fp']:g}"
-
-
-def effect_scale(result: ResultData) -> str:
-    study = result.study
-    if study["outcome"] == "continuous":
-        return "difference in mean outcome"
-    if study["outcome"] == "binary":
-        return f"difference in risk of '{study['event_level']}'"
-    kind = "restricted mean survival to" if study["outcome"] == "rmst" else "survival at"
-    return f"difference in {kind} {study['horizon']:g} (event: '{study['event_level']}')"
 
 
 def facts(found: Any) -> list[tuple[str, str]]:
@@ -57,6 +34,8 @@ def facts(found: Any) -> list[tuple[str, str]]:
         rows = f"{result.n_used:,} for discovery, {len(found.holdout_rows):,} held out"
     if study["n_incomplete"]:
         rows += f", {study['n_incomplete']:,} left out as incomplete"
+    if study.get("n_zero_weight"):
+        rows += f", {study['n_zero_weight']:,} of weight zero"
     if study["n_other_arms"]:
         rows += f", {study['n_other_arms']:,} in other arms"
     arms = (
@@ -64,14 +43,20 @@ def facts(found: Any) -> list[tuple[str, str]]:
         f"'{study['control']}' ({result.n_used - study['n_treated']:,}); "
         f"propensity {study['propensity']}"
     )
-    lines = [("Rows", rows), ("Arms", arms), ("Effect", effect_scale(result))]
-    if study["n_clusters"]:
-        lines.append(("Clusters", f"{study['n_clusters']:,}"))
+    lines = [("Rows", rows), ("Arms", arms), ("Effect", effect_scale(study, is_relative(result)))]
+    counted = {"Clusters": "n_clusters", "Strata": "n_strata", "Imputations": "n_imputations"}
+    lines += [(name, f"{study[key]:,}") for name, key in counted.items() if study.get(key)]
+    if study.get("weighted"):
+        lines.append(("Weights", "sampling weights"))
     if study["adjusted_for"]:
         lines.append(("Adjusted for", ", ".join(study["adjusted_for"])))
-    lines.append(("Average effect", interval(found.ate) + (", held out" if analysis else "")))
+    held, average = ", held out" * analysis, interval(found.ate)
+    if found.ratio is not None:
+        lines.append(("Overall ratio", interval(found.ratio, ratio=True) + held))
+        average += f", as a {measure_name(study, False).lower()}"
+    lines.append(("Average effect", average + held))
     if result.global_p_value is not None:
-        lines.append(("Any modification", f"p = {number(result.global_p_value)}"))
+        lines.append(("Any modification", p_text(result.global_p_value)))
     lines.append(("Target", f"{target_text(result)}, {result.settings['error_control']}"))
     return lines
 
@@ -98,7 +83,7 @@ def _empty_verdict(result: ResultData) -> list[str]:
     if result.stability[best] > 0:
         sentences.append(
             f"The strongest, {result.covariates[best]}, has q-value "
-            f"{number(result.q_values[best])} and efp score {number(result.efp[best])}."
+            f"{chance(result.q_values[best])}."
         )
     if result.global_p_value is not None and result.global_p_value <= 0.05:
         sentences.append(
@@ -129,21 +114,65 @@ def verdict(result: ResultData) -> str:
     return " ".join(sentences)
 
 
-def leading_rows(result: ResultData) -> pd.DataFrame:
-    return result.to_frame().head(max(SHOWN_ROWS, len(result.selected) + 3))
+def _detectable(result: ResultData) -> list[str]:
+    if result.detectable is None:
+        return []
+    endings = {
+        "sd": "for each standard deviation of a typical number",
+        "group": "between the groups of a typical category",
+    }
+    sizes = []
+    for per, ending in endings.items():
+        own = result.detectable[
+            (np.array(result.detectable_per) == per) & ~np.isnan(result.detectable)
+        ]
+        if len(own):
+            sizes.append(
+                f"{'a factor of ' * is_relative(result)}{number(float(np.median(own)))} {ending}"
+            )
+    opening = "The study had an 80% chance of selecting a lone modifier that changes the effect by "
+    return [f"{opening}{', or by '.join(sizes)}."] * bool(sizes)
 
 
-def summary_text(found: Any) -> str:
-    result = selection_of(found)
-    table = leading_rows(result)
-    lines = ["Causal stability selection", *(f"  {k + ':':<18}{v}" for k, v in facts(found))]
-    lines += ["", textwrap.fill(verdict(result), 90), "", as_text(table).to_string(index=False)]
-    if rest := len(result.covariates) - len(table):
-        lines.append(f"... and {rest:,} weaker covariates")
-    if isinstance(found, AnalysisData) and len(found.projections):
-        for title, part in (("projections", found.projections), ("subgroups", found.subgroups)):
-            shown = as_text(part.drop(columns=["std_error", "joint_p_value"]))
-            lines += ["", f"Held-out {title}", shown.to_string(index=False)]
-    for note in found.warnings:
-        lines += ["", textwrap.fill(f"Warning: {note}", 90)]
-    return "\n".join(lines)
+def _other_scale(result: ResultData) -> list[str]:
+    study = result.study
+    if is_relative(result):
+        return ["Differences can vary where ratios do not: see `scale` 'difference'."]
+    if study["outcome"] == "continuous" and not study.get("counts"):
+        return []
+    others = {"binary": "'ratio' or 'odds_ratio'", "continuous": "'ratio'"}
+    return [
+        "A constant ratio makes differences vary with baseline risk: `scale` "
+        f"{others.get(study['outcome'], repr('hazard_ratio'))} asks whether the ratio varies."
+    ]
+
+
+def remarks(result: ResultData) -> list[str]:
+    """What the study could have found, and on which other scale."""
+    return _detectable(result) + _other_scale(result)
+
+
+def who_benefits(analysis: AnalysisData) -> list[str]:
+    sentences, ratio = [], is_relative(analysis.result)
+    if (rule := analysis.rule) is not None:
+        sides = rule.effects
+        inside, outside = (
+            with_interval(r.estimate, r.ci_low, r.ci_high, ratio) for r in sides.itertuples()
+        )
+        test = sides["joint_p_value"].iloc[0]
+        ending = "" if np.isnan(test) else f", {p_text(test)}"
+        sentences.append(
+            f"The {'ratio' if ratio else 'effect'} is higher where {rule.text}. In held-out rows "
+            f"it is {inside} there and {outside} elsewhere{ending}."
+        )
+    if (validation := analysis.validation) is not None:
+        slope = (
+            ""
+            if validation.slope is None
+            else f"a calibration slope of {interval(validation.slope)} and "
+        )
+        sentences.append(
+            f"Held out, the predicted effects have {slope}a rank-weighted average effect of "
+            f"{interval(validation.rate)}{' on the log scale' * ratio}."
+        )
+    return sentences

@@ -1,10 +1,16 @@
 """A selection on one part of a study, with effects estimated on the rest."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from .._estimation.inference import Estimate
+from .._estimation.pieces import NewRows
+from .._estimation.prediction import EffectFunction
+from .._estimation.rule import Rule
+from .._estimation.validation import Validation
+from .._messages import InputError, warn_all
 from .._types import Array
 from .result import ResultData
 
@@ -23,10 +29,28 @@ class AnalysisData:
     correlations: pd.DataFrame
     holdout_rows: Array
     warnings: list[str]
+    # Analyses saved in format 1 lack the rest.
+    ratio: Estimate | None = None
+    subgroup_effects: pd.DataFrame | None = None
+    predictor: EffectFunction | None = None
+    validation: Validation | None = None
+    rule: Rule | None = None
 
     @property
     def selected(self) -> list[str]:
         return self.result.selected
+
+    def predict(self, X_new: Any) -> Array:
+        """Each patient's effect on the analysis's scale, from the selected covariates.
+
+        ``X_new`` needs only those columns. With none selected, all get the average effect.
+        """
+        if self.predictor is None:
+            raise InputError("This analysis was saved with no model. Run `analyze` again.")
+        rows = NewRows(X_new)
+        linear = self.predictor.linear(rows.evaluate, len(rows))
+        warn_all(dict.fromkeys(rows.notes))
+        return self.predictor.shown(linear)
 
 
 def selection_of(found: object) -> ResultData:

@@ -41,6 +41,13 @@ class ResultData:
     sets: list[dict[str, Any]] | None = None
     joint_pairs: list[list[str]] | None = None
     monte_carlo: dict[str, int] | None = None
+    ratio: Estimate | None = None
+    detectable: Array | None = None
+    detectable_per: list[str] | None = None
+
+    @property
+    def scale(self) -> str:
+        return str(self.study.get("scale", "difference"))
 
     @property
     def ranking(self) -> Array:

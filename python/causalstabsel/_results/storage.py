@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any
 
@@ -10,7 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._estimation.inference import Estimate
+from .._estimation.pieces import checked_piece
+from .._estimation.prediction import EffectFunction
+from .._estimation.rule import Rule
 from .._estimation.tables import TABLE_COLUMNS, typed_table
+from .._estimation.validation import Validation
 from .._messages import InputError
 from .analysis import AnalysisData
 from .result import ResultData
@@ -53,6 +57,11 @@ def _estimate(data: dict[str, Any]) -> Estimate:
     return Estimate(float(data["estimate"]), float(data["std_error"]), (float(low), float(high)))
 
 
+def _estimates(data: dict[str, Any]) -> dict[str, Any]:
+    ratio = None if data.get("ratio") is None else _estimate(data["ratio"])
+    return {"ate": _estimate(data["ate"]), "ratio": ratio}
+
+
 def _texts(data: Any) -> list[str]:
     if not isinstance(data, list) or not all(isinstance(item, str) for item in data):
         raise ValueError("a list of names holds something else")
@@ -81,6 +90,10 @@ def _result(data: dict[str, Any]) -> ResultData:
         values[name] = np.array(data[name], dtype=_LATER_SCORES.get(name, float))
         if values[name].shape != shape or not np.isfinite(values[name]).all():
             raise ValueError(f"'{name}' is incomplete")
+    if values["detectable"] is not None:
+        values["detectable"] = np.array(data["detectable"], float)
+        if not values["detectable"].shape == (len(_texts(data["detectable_per"])),) == (p,):
+            raise ValueError("'detectable' is incomplete")
     sets = values["sets"] or ()
     if not all(one["efp"] >= 0 and one["q_value"] >= 0 for one in sets):
         raise ValueError("'sets' is incomplete")
@@ -89,18 +102,48 @@ def _result(data: dict[str, Any]) -> ResultData:
     for name, keys in _REQUIRED_KEYS.items():
         if not keys <= set(data[name]):
             raise ValueError(f"'{name}' is incomplete")
-    values.update(ate=_estimate(data["ate"]), warnings=_texts(data["warnings"]))
+    values.update(**_estimates(data), warnings=_texts(data["warnings"]))
     return ResultData(**values)
 
 
+def _predictor(data: dict[str, Any]) -> EffectFunction:
+    terms = [
+        {"coefficient": float(term["coefficient"]), "pieces": [*map(checked_piece, term["pieces"])]}
+        for term in data["terms"]
+    ]
+    return EffectFunction(float(data["intercept"]), terms, bool(data["logarithmic"]))
+
+
+def _validation(data: dict[str, Any]) -> Validation:
+    quantiles, curve = (typed_table(name, dict(data[name])) for name in ("quantiles", "curve"))
+    slope = None if data["slope"] is None else _estimate(data["slope"])
+    return Validation(quantiles, slope, _estimate(data["rate"]), curve)
+
+
+def _rule(data: dict[str, Any]) -> Rule:
+    text, join = _texts([data["text"], data["join"]])
+    return Rule(
+        text,
+        join,
+        [*map(checked_piece, data["conditions"])],
+        typed_table("sides", dict(data["effects"])),
+    )
+
+
 def _analysis(data: dict[str, Any]) -> AnalysisData:
-    tables = {
-        name: typed_table(name, {column: data[name][column] for column in columns})
-        for name, columns in TABLE_COLUMNS.items()
+    tables = {name: typed_table(name, dict(data[name])) for name in TABLE_COLUMNS}
+    readers: dict[str, Callable[[Any], Any]] = {
+        "subgroup_effects": lambda own: typed_table("subgroup_effects", dict(own)),
+        "predictor": _predictor,
+        "validation": _validation,
+        "rule": _rule,
+    }
+    tables |= {
+        name: read(data[name]) for name, read in readers.items() if data.get(name) is not None
     }
     return AnalysisData(
         result=_result(data["result"]),
-        ate=_estimate(data["ate"]),
+        **_estimates(data),
         holdout_rows=np.array(data["holdout_rows"], dtype=np.intp),
         warnings=_texts(data["warnings"]),
         **tables,

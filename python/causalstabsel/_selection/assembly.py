@@ -12,6 +12,7 @@ from .._models.residuals import Residuals
 from .._models.views import Views
 from .._numerics.design import BRIEF_CELLS
 from .._numerics.plan import Plan
+from .._types import Array
 from .effects import (
     CateEstimates,
     Effects,
@@ -25,14 +26,18 @@ from .selectors import FunctionSelector, GainSelector, Selector
 from .stability import Procedure
 
 
-def _selector(views: Views, plan: Plan, residuals: Residuals, direct: Prepared | None) -> Selector:
+def _selector(
+    views: Views, plan: Plan, residuals: Residuals, direct: Prepared | None, leanings: Array | None
+) -> Selector:
     contrast = residuals.contrast if views.configuration.on_residuals else None
     match views.configuration.selector:
         case Lasso(adaptive=adaptive):
             moments = None if direct is None else direct.moments
             noise = None if direct is None or adaptive else direct.additive.score_deviations()
             design, workers = views.selector_design, views.workers
-            return LassoSelector(design, contrast, plan, workers, adaptive, moments, noise)
+            return LassoSelector(
+                design, contrast, plan, workers, adaptive, moments, noise, leanings
+            )
         case Custom(function):
             features = views.standardised
             return FunctionSelector(function, features, contrast, residuals.information, plan)
@@ -51,6 +56,7 @@ def _meta_estimates(meta: Meta, views: Views, plan: Plan, nuisances: Nuisances) 
     plain = settings.nuisance_folds is None and settings.winsorize is None
     if (
         _is_summed(views, plan)
+        and study.weights is None
         and configuration.linear_learner
         and configuration.curved_learner == configuration.curved_selector
         and (not meta.uses_propensity or (constant and plain))
@@ -74,7 +80,10 @@ def _effects(views: Views, plan: Plan, nuisances: Nuisances, residuals: Residual
     learner = views.configuration.learner
     if isinstance(learner, Custom):
         matrix, treatment = views.features.matrix, views.study.treatment
-        return CateEstimates(UserLearner(learner.model, matrix, treatment, nuisances.scale), plan)
+        return CateEstimates(
+            UserLearner(learner.model, matrix, treatment, nuisances.scale, views.study.weights),
+            plan,
+        )
     if not views.configuration.on_residuals:
         return _meta_estimates(learner, views, plan, nuisances)
     if _is_summed(views, plan):
@@ -92,11 +101,15 @@ def _is_brief(views: Views, selector: Selector) -> bool:
 
 
 def assemble(
-    views: Views, plan: Plan, nuisances: Nuisances, prepared: Prepared | None = None
+    views: Views,
+    plan: Plan,
+    nuisances: Nuisances,
+    prepared: Prepared | None = None,
+    leanings: Array | None = None,
 ) -> Procedure:
     direct = prepared if views.configuration.on_residuals else None
     residuals = nuisances.residuals if direct is None else direct.residuals
-    selector = _selector(views, plan, residuals, direct)
+    selector = _selector(views, plan, residuals, direct, leanings)
     effects = _effects(views, plan, nuisances, residuals)
     return Procedure(effects, selector, plan.n_pairs, _is_brief(views, selector))
 

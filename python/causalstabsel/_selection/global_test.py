@@ -9,22 +9,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .._models.nuisance import Nuisances
 from .._models.residuals import Residuals
 from .._numerics.design import Design
 from .._numerics.moments import project, sums_by_label
 from .._numerics.parallel import Workers
-from .._numerics.stepwise import forward_select
 from .._types import Array
-from .preparation import Prepared
 from .search.findings import Finding
 from .search.terms import TERM_SHARE, owners_of
 
 _PRIOR_SIZE = 6.0  # the chi-square statistic that a real modifier is expected to add
 _FLIPS_AT_ONCE, _LEAST_FLIPS, _MOST_FLIPS = 250, 2_000, 6_000
 _FLIP_BUDGET = 3 * 10**9  # multiplications
-_MOST_PROGNOSTIC = 40  # columns
-_PLAINLY_PROGNOSTIC = 0.01  # false covariates expected at that evidence
 
 
 class SingleTerms:
@@ -58,22 +53,6 @@ class SingleTerms:
         best = np.full(self.groups.n_covariates, -np.inf)
         np.maximum.at(best, self.groups.owners, self.observed()[0])
         return best
-
-
-def covariate_prior(prepared: Prepared, nuisances: Nuisances, n_candidates: int) -> Array:
-    """Half is spread evenly over the candidates, and half over the plainly prognostic ones.
-
-    Those are likelier to be modifiers, and the evidence for them says nothing about the arms.
-    """
-    gram, workers = prepared.additive.gram, prepared.additive.workers
-    groups, weights = gram.design.groups, gram.multiplier**2
-    score = project(gram.design.matrix, weights * nuisances.prognosis, workers)
-    noise = np.sum((weights * nuisances.residuals.residual) ** 2) / weights.sum()
-    level = _PLAINLY_PROGNOSTIC / groups.n_covariates
-    chosen = forward_select(gram, score, [], max(noise, 1e-12), level, _MOST_PROGNOSTIC)[0]
-    even = np.arange(groups.n_covariates) < n_candidates
-    plain = even & np.isin(np.arange(groups.n_covariates), groups.owners[chosen])
-    return even / even.sum() + plain / max(plain.sum(), 1)
 
 
 def _flip_p_value(

@@ -1,6 +1,7 @@
 """The lasso as a base selector."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -39,9 +40,14 @@ class LassoSelector:
         adaptive: bool = False,
         moments: Moments | None = None,
         noise: Array | None = None,
+        leanings: Array | None = None,
     ) -> None:
         self.design, self.contrast, self.plan, self.adaptive = design, contrast, plan, adaptive
         self.groups, self.share = design.groups, plan.share()
+        if leanings is not None:
+            self.groups = replace(
+                self.groups, shares=self.groups.shares * leanings[self.groups.owners]
+            )
         self.size = self.share * len(plan.block)
         self.noise = None if noise is None else noise * np.sqrt(self.share)
         # A calibrated score needs only the same rule in replays, not the exact minimiser.

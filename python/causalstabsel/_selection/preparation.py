@@ -10,6 +10,7 @@ import numpy as np
 
 from .._models.nuisance import Nuisances
 from .._models.precision import precision_weights
+from .._models.relative import LinkFit, fit_link
 from .._models.residuals import Residuals
 from .._models.views import Views
 from .._numerics.design import row_chunks
@@ -19,10 +20,13 @@ from .._numerics.plan import Plan
 from .._numerics.stepwise import WeightedGram
 from .._types import Array
 from .null_model import AdditiveFits, NullFit
+from .relinearisation import prognostic_terms, term_columns
 from .search.findings import EffectModel
 from .search.steps import search_effect
 from .search.terms import Dictionary, Term, owners_of
 from .search.working_model import WorkingModel
+
+_MOST_REFITS, _UNSEEN = 4, 16.0
 
 
 @dataclass(frozen=True)
@@ -80,15 +84,50 @@ def _searched(views: Views, plan: Plan, dictionary: Dictionary, residuals: Resid
     return Prepared(residuals, moments, effect, beyond, additive)
 
 
+def _effect_terms(prepared: Prepared, dictionary: Dictionary) -> list[Term]:
+    """The search's model, less the groups that could well be luck."""
+    groups = dictionary.design.groups
+    likely = set(groups.owners[prepared.additive.completed([], 0.1)].tolist())
+    likely = likely.union(*map(owners_of, prepared.effect.terms))
+    kept = [g for g in prepared.effect.groups if groups.owners[g] in likely]
+    return sorted(
+        [(dictionary.piece(column + 1),) for column in groups.columns(kept)] + prepared.effect.terms
+    )
+
+
+def _relinearised(
+    views: Views, plan: Plan, dictionary: Dictionary, fit: LinkFit, residuals: Residuals
+) -> Prepared:
+    if shapes := prognostic_terms(views, plan, dictionary, fit):
+        fit = fit_link(views, fit.link, None, term_columns(dictionary, shapes))
+        residuals = fit.residuals(views)
+    prepared = _searched(views, plan, dictionary, residuals)
+    for round_ in range(_MOST_REFITS):
+        if not (terms := _effect_terms(prepared, dictionary)):
+            break
+        columns = term_columns(dictionary, terms)
+        before, fit = fit, fit_link(views, fit.link, columns, term_columns(dictionary, shapes))
+        # What a move leaves behind goes with its square. Stop once that could not be seen.
+        if round_ and prepared.residuals.contrast**2 @ (fit.effect - before.effect) ** 4 < _UNSEEN:
+            break
+        del prepared
+        prepared = _searched(views, plan, dictionary, fit.residuals(views))
+    return prepared
+
+
 def prepare(views: Views, plan: Plan, nuisances: Nuisances) -> Prepared:
     """The effect is fitted before the noise, so that a strong modifier does not pass for noise."""
-    dictionary, residuals = (
-        Dictionary(views.study.table, views.selector_design),
-        nuisances.residuals,
-    )
-    prepared = _searched(views, plan, dictionary, residuals)
-    if not views.configuration.on_residuals:
+    study, dictionary = views.study, Dictionary(views.study.table, views.selector_design)
+    if nuisances.relative is None:
+        prepared = _searched(views, plan, dictionary, nuisances.residuals)
+    else:
+        prepared = _relinearised(views, plan, dictionary, nuisances.relative, nuisances.residuals)
+    # Odds and hazards have the variance that their model says.
+    if not views.configuration.on_residuals or (
+        study.scale.relative and study.had_event is not None
+    ):
         return prepared
+    residuals = prepared.residuals
     weights = precision_weights(residuals.contrast, prepared.effect.left, nuisances.held_out)
     if weights is None:
         return prepared

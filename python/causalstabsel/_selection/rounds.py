@@ -1,6 +1,7 @@
 """Subsamples and replays in rounds, so that more are spent only where a score is borderline."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,15 +29,20 @@ _PATH_WORK = 1_500  # solving a round's paths costs about as much as this many r
 class Rounds:
     """Rounds of subsamples and replays, and the scores from all so far."""
 
-    def __init__(self, views: Views, plan: Plan, nuisances: Nuisances, prepared: Prepared) -> None:
+    def __init__(
+        self, views: Views, plan: Plan, nuisances: Nuisances, prepared: Prepared, leanings: Array
+    ) -> None:
         self.views, self.plan, self.nuisances, self.prepared = views, plan, nuisances, prepared
         configuration, self.p = views.configuration, views.study.n_candidates
         # A lasso cannot see beyond its design. Other selectors may, so their response keeps it all.
         whole = configuration.lasso is None
         self.y = prepared.residuals.residual if whole else prepared.additive.y
         self.null = prepared.null_model(self.p, with_terms=whole)
-        self.unit = nuisances.scale if isinstance(configuration.learner, Custom) else 1.0
+        self.unit: Any = nuisances.scale if isinstance(configuration.learner, Custom) else 1.0
+        if not configuration.on_residuals and views.study.weights is not None:
+            self.unit = self.unit / np.sqrt(views.study.weights)  # a learner applies them itself
         self.selects_terms = configuration.on_residuals and configuration.plain_lasso
+        self.leanings = leanings if self.selects_terms else np.ones(len(leanings))
         self.sets = find_sets(views.selector_design, self.p)
         self.signs = views.settings.generator("signs")
         self.draws = views.settings.generator("more pairs")
@@ -48,7 +54,7 @@ class Rounds:
         if first:
             plan = self.plan
             procedure = replace(
-                assemble(views, plan, self.nuisances, self.prepared), sets=self.sets
+                assemble(views, plan, self.nuisances, self.prepared, self.leanings), sets=self.sets
             )
         else:
             plan = redraw(self.plan, views.study, self.draws)
@@ -82,17 +88,19 @@ class Rounds:
         scores, errors = self.paths.scores(settings.delta), self.paths.score_errors(settings.delta)
         outside = ~np.isin(np.arange(self.p), self.null.modifiers)
 
-        def score(units: Array, null_units: Array, n_nulls: int) -> Scored:
+        def score(units: Array, null_units: Array, n_nulls: float) -> Scored:
             null, scale = replayed[:, null_units], self.p / n_nulls
             efp = calibrated_efp(scores[units], null, scale, TERM_SHARE * self.selects_terms)
             efp_errors = calibrated_errors(scores[units], errors[units], null, scale)
             return with_q_values(scores[units], efp, efp_errors, settings.generator("errors"))
 
-        alone = score(np.arange(self.p), np.flatnonzero(outside), outside.sum())
+        alone = score(
+            np.arange(self.p), np.flatnonzero(outside), float(self.leanings[: self.p] @ outside)
+        )
         units, members = self.sets.partition(self.p, len(self.views.study.table.names))
         if not self.sets.members:
             return alone, (members, alone)
-        null_sizes = np.array([len(own) * outside[own].all() for own in members])
+        null_sizes = np.array([self.leanings[own].sum() * outside[own].all() for own in members])
         if null_sizes.any():
             return alone, (members, score(units, units[null_sizes > 0], null_sizes.sum()))
         # With no set to count, each goes by its best member: a false set needs a false member.

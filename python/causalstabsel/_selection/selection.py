@@ -14,8 +14,10 @@ from .._numerics.moments import Outcomes
 from .._numerics.plan import Plan
 from .._types import Array
 from .assembly import assemble
-from .global_test import SingleTerms, covariate_prior, global_p_value
+from .detectable import detectable
+from .global_test import SingleTerms, global_p_value
 from .preparation import prepare
+from .priors import global_prior, leanings, plainly_prognostic
 from .rounds import Rounds, most_rounds
 from .scoring import Scored, bound_efp, points_kept, running_bound, with_q_values
 from .search.findings import Finding
@@ -37,6 +39,7 @@ class Selection:
     sets: tuple[list[Array], Scored] | None = None  # a partition of the candidates
     pairs: Sequence[tuple[int, int]] = ()  # that act jointly
     global_p_value: float | None = None
+    detectable: tuple[Array, list[str]] | None = None
 
 
 def _ranking(scored: Scored, probabilities: Array, terms: SingleTerms) -> Array:
@@ -75,7 +78,8 @@ def _joint_pairs(findings: Sequence[Finding], n_covariates: int) -> list[tuple[i
 def _by_replays(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
     study, settings, workers = views.study, views.settings, views.workers
     p, prepared = study.n_candidates, prepare(views, plan, nuisances)
-    rounds = Rounds(views, plan, nuisances, prepared)
+    plain = plainly_prognostic(prepared, nuisances, p)
+    rounds = Rounds(views, plan, nuisances, prepared, leanings(plain, nuisances, p))
     for _ in range(most_rounds(views, plan)):
         rounds.play()
         scored, sets = rounds.scored()
@@ -84,7 +88,7 @@ def _by_replays(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
     paths, findings = rounds.paths, prepared.effect.findings
     probabilities = paths.probabilities[:, :p]
     terms = SingleTerms(views.selector_design, prepared.residuals, plan.cell, workers)
-    prior = covariate_prior(prepared, nuisances, p)
+    prior = global_prior(plain, p)
     return Selection(
         scored=scored,
         efp_bound=bound_efp(probabilities, paths.grid, paths.n_pairs, settings.delta),
@@ -94,6 +98,9 @@ def _by_replays(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
         n_pairs=paths.n_pairs,
         n_replays=sum(map(len, rounds.replayed)),
         sets=sets,
+        detectable=detectable(views, prepared, rounds.leanings, rounds.sets)
+        if rounds.selects_terms
+        else None,
         pairs=_joint_pairs(findings, len(prior)),
         global_p_value=global_p_value(terms, prior, findings, settings.generator("flips"), workers),
     )

@@ -17,13 +17,15 @@ LEAST_CORRELATION = 0.7
 _SAMPLE_ROWS = 20_000
 _BLOCK = 500
 _MOST_LINKED = 2_000
+_NEAREST = 3
 
 
 class Sets:
     """Lists of two or more covariates. Arrays over *units* have the covariates, then these."""
 
-    def __init__(self, members: Sequence[Array] = ()) -> None:
+    def __init__(self, members: Sequence[Array] = (), nearest: Array | None = None) -> None:
         self.members = sorted(members, key=len, reverse=True)
+        self.nearest = nearest  # each candidate's largest correlations with the others
 
     def extend(self, selected: Array) -> Array:
         """Add a column for each set, which is selected when any member is."""
@@ -83,7 +85,13 @@ def find_sets(design: Design, n_candidates: int) -> Sets:
     if len(every) < 2:
         return Sets()
     blocks = np.split(every, every[_BLOCK::_BLOCK])
-    close = [sparse.csr_matrix(correlations.between(b, every) >= LEAST_CORRELATION) for b in blocks]
+    close, nearest = [], np.zeros((n_candidates, min(_NEAREST, len(every) - 1)))
+    for block in blocks:
+        sizes = correlations.between(block, every)
+        close.append(sparse.csr_matrix(sizes >= LEAST_CORRELATION))
+        sizes[np.arange(len(block)), block] = 0
+        largest = np.partition(sizes, -nearest.shape[1], axis=1)[:, -nearest.shape[1] :]
+        nearest[correlations.covariates[block]] = largest
     members = []
     for linked in rows_by_label(csgraph.connected_components(sparse.vstack(close))[1]):
         for start in range(0, len(linked) - 1, _MOST_LINKED):
@@ -92,4 +100,4 @@ def find_sets(design: Design, n_candidates: int) -> Sets:
             tree = hierarchy.linkage(distances.round(12), "complete")
             labels = hierarchy.fcluster(tree, 1 - LEAST_CORRELATION, "distance")
             members += [correlations.covariates[some[own]] for own in rows_by_label(labels)]
-    return Sets([own for own in members if len(own) > 1])
+    return Sets([own for own in members if len(own) > 1], nearest)

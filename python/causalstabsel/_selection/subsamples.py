@@ -49,11 +49,11 @@ def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
     tall = study.n_rows >= (SUMMED_ROWS if early else TALL_ROWS)
     summed = tall and share * min(n_blocks, smaller_arm) >= 12
     if summed and n_units > n_blocks:
-        cell = deal(unit, study.treatment, min(n_units, n_blocks * _CELLS_PER_BLOCK), generator)
+        cell = deal(unit, study.balance, min(n_units, n_blocks * _CELLS_PER_BLOCK), generator)
         cell = cell.astype(np.int16)
         block = cell % n_blocks
     size = max(1, int(share * (block.max() + 1) + 1e-9))
-    members = draw_pairs(block, study.treatment, size, settings.n_pairs, generator)
+    members = draw_pairs(block, study.balance, size, settings.n_pairs, generator)
     fold = draw_folds(study, settings, block)
     seeds = generator.integers(2**31 - 1, size=len(members))
     return Plan(block, cell, members, fold, seeds, bool(summed))
@@ -63,7 +63,7 @@ def redraw(plan: Plan, study: Study, generator: np.random.Generator) -> Plan:
     """As many pairs again. Blocks are dealt afresh too, unless their sums would be dear."""
     size, block = int(plan.members[0].sum()), plan.block
     if block.max() < study.units.max() and study.n_rows <= _MOST_REDEALT:
-        block = deal(study.units, study.treatment, int(block.max()) + 1, generator)
+        block = deal(study.units, study.balance, int(block.max()) + 1, generator)
         plan = replace(plan, block=block, cell=block)
-    members = draw_pairs(block, study.treatment, size, plan.n_pairs, generator)
+    members = draw_pairs(block, study.balance, size, plan.n_pairs, generator)
     return replace(plan, members=members, seeds=generator.integers(2**31 - 1, size=len(members)))

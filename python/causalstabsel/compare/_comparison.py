@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._inputs.call import STUDY_ARGUMENTS
 from .._inputs.checks import as_list, check_choice, check_count, check_number
 from .._inputs.reading import read_column
-from .._inputs.study import STUDY_ARGUMENTS, check_lengths
+from .._inputs.table import check_lengths
 from .._messages import InputError, listing, warn_all
 from .._numerics.parallel import single_threaded_blas
+from .._options import read_call
 from .._simulation import Simulation
-from .._workflow import read_call
 from ._inputs import Problem
 from ._methods import ALL, STANDARD, require_dependencies
 
@@ -107,6 +108,8 @@ def run_methods(
         raise InputError("Methods are compared at a `target_fdr`. Leave out `target_fp`.")
     options = options | {"target_fdr": min(targets)}
     study, settings = read_call(X, y, treatment, options)
+    if study.scale.relative or study.weights is not None:
+        raise InputError("The rival methods take no `weights` and no `scale`. Leave those out.")
     notes = list(study.notes)
     if true_effect is not None:
         column = read_column(true_effect, "true_effect", notes)

@@ -16,10 +16,10 @@ from .._models.propensity import Propensity
 from .._models.views import Views
 from .._numerics.parallel import Workers
 from .._numerics.sampling import deal
+from .._options import read_settings
 from .._procedure import scores_of
 from .._simulation import standardise
 from .._types import Array
-from .._workflow import read_settings
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Problem:
 
     @cached_property
     def scores(self) -> Scores:
-        scores = scores_of(self.study, self.settings(), self.notes)
+        scores = scores_of(self.study, self.settings(), self.notes).differences
         return replace(scores, values=standardise(scores.values))
 
     def estimates(self, usual_folds: int = 5) -> tuple[Array, Array]:
@@ -84,7 +84,7 @@ class Problem:
                 clip=0,
                 winsorize=None,
             )
-            fold = deal(unit, study.treatment, n_folds, settings.generator("split"))
+            fold = deal(unit, study.balance, n_folds, settings.generator("split"))
             values = np.full(study.n_rows, np.nan)
             for k in [0] if self.effects == "honest" else np.unique(fold):
                 train, test = np.flatnonzero(fold != k), np.flatnonzero(fold == k)

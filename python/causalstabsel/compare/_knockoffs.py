@@ -7,8 +7,7 @@ import numpy as np
 
 from .._inputs.checks import check_choice, check_count, check_number, resolve_seed
 from .._inputs.reading import read_column
-from .._inputs.study import check_indexes, check_lengths
-from .._inputs.table import Table, read_table
+from .._inputs.table import Table, check_indexes, check_lengths, read_table
 from .._messages import InputError, listing, warn_all
 from .._types import Array
 from ._r_session import knockoff_session

@@ -62,6 +62,7 @@ def rpy2_advice(r_version: tuple[int, int] | None) -> str:
 def _rpy2() -> Any:
     if not (os.environ.get("R_HOME") or shutil.which("R")):
         raise ImportError("Knockoffs run in R, which was not found. Install R, or set R_HOME.")
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
@@ -71,6 +72,9 @@ def _rpy2() -> Any:
             f"Knockoffs need an rpy2 that works with your R. {rpy2_advice(_r_version())} Loading "
             f"it gave: {error}"
         ) from error
+    finally:  # R's own library path makes a Python started later load the system's libpython
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     return rinterface
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._inputs.call import read_study
 from .._inputs.checks import as_list, check_count
-from .._inputs.study import read_study
 from .._messages import InputError, listing, warn_all
 from .._results.files import PathLike
 from .._simulation import simulate

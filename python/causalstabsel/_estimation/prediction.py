@@ -1,0 +1,119 @@
+"""Each patient's effect, from the selected covariates: the selection's search, on those alone."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.table import Table
+from .._models.basis import build_design
+from .._models.residuals import Residuals
+from .._numerics.parallel import Workers
+from .._numerics.stepwise import WeightedGram
+from .._selection.null_model import AdditiveFits
+from .._selection.search.steps import search_effect
+from .._selection.search.terms import Dictionary, Kind, Piece, Term, owners_of
+from .._selection.search.working_model import WorkingModel
+from .._types import Array
+from .effect_tables import independent_columns
+from .groups import round_cuts
+from .inference import MIN_ARM_IN_GROUP, Scores
+from .pieces import PlainPiece, on_table
+
+_N_KNOTS = 60
+
+
+@dataclass(frozen=True)
+class EffectFunction:
+    """An intercept plus terms, each a ``coefficient`` times the product of its ``pieces``."""
+
+    intercept: float
+    terms: list[dict[str, Any]]
+    logarithmic: bool
+
+    def linear(self, evaluate: Callable[[PlainPiece], Array], n_rows: int) -> Array:
+        total = np.full(n_rows, self.intercept)
+        for term in self.terms:
+            total += term["coefficient"] * math.prod(map(evaluate, term["pieces"]))
+        return total
+
+    def shown(self, linear: Array) -> Array:
+        return np.exp(linear) if self.logarithmic else linear
+
+
+def _roundest_between(low: float, high: float) -> float:
+    """So that a saved cut is no patient's own value."""
+    tried = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 17))
+    return next((one for one in tried if low <= one < high), low)
+
+
+def _plain(piece: Piece, dictionary: Dictionary) -> PlainPiece:
+    column = dictionary.table.column(piece.covariate)
+    values, seen = (
+        dictionary.values([(piece,)], slice(None), np.ones(len(column.values)))[0],
+        ~np.isnan(column.values),
+    )
+    plain: PlainPiece = {
+        "covariate": dictionary.table.names[piece.covariate],
+        "missing": float(values.mean() if seen.all() else values[~seen][0]),
+    }
+    distinct, first, counts = np.unique(column.values[seen], return_index=True, return_counts=True)
+    own = values[seen][first]
+    if column.levels:
+        named = (counts >= MIN_ARM_IN_GROUP) | (column.kind == "ordered")
+        levels = [column.levels[int(code)] for code in distinct[named]]
+        return plain | {
+            "levels": levels,
+            "values": own[named].tolist(),
+            "other": float(values.mean()),
+        }
+    if piece.kind != Kind.COLUMN:
+        last = int((own == own[0]).sum()) - 1
+        cut = _roundest_between(distinct[last], distinct[min(last + 1, len(own) - 1)])
+        return plain | {"cut": cut, "values": own[[0, -1]].tolist()}
+    knots = round_cuts(column, np.linspace(0, 1, _N_KNOTS + 1)[1:-1], 0.4 / _N_KNOTS)
+    step = 10 ** np.floor(np.log10(np.ptp(distinct) or 1) - 1)
+    knots = np.unique(
+        [np.floor(distinct[0] / step) * step, *knots, np.ceil(distinct[-1] / step) * step]
+    )
+    return plain | {"knots": knots.tolist(), "values": np.interp(knots, distinct, own).tolist()}
+
+
+def _shapes(dictionary: Dictionary, scores: Scores, workers: Workers) -> list[Term]:
+    n_rows, design = len(scores.values), dictionary.design
+    root = np.ones(n_rows) if scores.weights is None else np.sqrt(scores.weights)
+    response = root * scores.values / (float(np.std(root * scores.values)) or 1.0)
+    cell = np.arange(n_rows) if scores.clusters is None else pd.factorize(scores.clusters)[0]
+    groups = AdditiveFits(WeightedGram(design, root), response, cell, workers).completed([])
+    found = search_effect(
+        WorkingModel(dictionary, Residuals(root, response, root**2), cell, workers), groups
+    )
+    terms = [finding.term for finding in found.findings]
+    present = set(design.groups.owners[found.groups].tolist()).union(*map(owners_of, terms))
+    firsts = zip(*np.unique(design.groups.owners, return_index=True), strict=True)
+    groups = found.groups + [int(first) for j, first in firsts if j not in present]
+    return [(dictionary.piece(column + 1),) for column in design.groups.columns(groups)] + terms
+
+
+def fit_predictor(table: Table, scores: Scores, logarithmic: bool) -> EffectFunction:
+    """``table`` has the selected covariates only."""
+    terms: list[list[PlainPiece]] = []
+    if table.names:
+        workers = Workers()
+        dictionary = Dictionary(table, build_design(table, True, workers))
+        terms = [
+            [_plain(piece, dictionary) for piece in term]
+            for term in _shapes(dictionary, scores, workers)
+        ]
+    columns = [math.prod(on_table(piece, table) for piece in term) for term in terms]
+    matrix = np.column_stack([np.ones(len(scores.values)), *columns])
+    kept = independent_columns(matrix[:, 1:])
+    coefficients = scores.regress(matrix[:, np.append(0, kept + 1)]).coefficients.tolist()
+    fitted = [
+        {"coefficient": slope, "pieces": terms[k]}
+        for k, slope in zip(kept, coefficients[1:], strict=True)
+    ]
+    return EffectFunction(coefficients[0], fitted, logarithmic)

@@ -1,0 +1,102 @@
+"""On held-out rows: does the predicted effect order the real one?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.table import Table
+from .._types import Array
+from .effect_tables import group_means
+from .inference import Estimate, Scores, as_estimate
+from .pieces import on_table
+from .prediction import EffectFunction
+from .sandwich import interval_columns
+from .tables import typed_table
+
+SHARES = np.arange(1, 21) / 20
+_HALF_SAMPLES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """How well predicted effects do on held-out rows.
+
+    Attributes
+    ----------
+    quantiles : DataFrame
+        The mean prediction and the estimated effect, in groups by predicted effect.
+    slope : Estimate or None
+        Of the effect on the prediction: 1 if calibrated, and 0 if the prediction says nothing.
+    rate : Estimate
+        The rank-weighted average treatment effect: the area under ``curve``.
+    curve : DataFrame
+        The effect in each ``share`` of patients with the highest predictions, less that in all.
+        On a relative scale, this and ``rate`` are logarithms.
+    """
+
+    quantiles: pd.DataFrame
+    slope: Estimate | None
+    rate: Estimate
+    curve: pd.DataFrame
+
+
+def _targeting(values: Array, precision: Array, mass: Array, tie: Array) -> Array:
+    """The curve at ``SHARES``, then its area, for rows in order of priority. Ties are averaged."""
+    tied = np.maximum(np.bincount(tie, mass), 1e-300)
+    each, weight = (
+        mass * (np.bincount(tie, mass * own) / tied)[tie] for own in (precision * values, precision)
+    )
+    sums, totals, shares = np.cumsum(each), np.cumsum(weight), np.cumsum(mass) / mass.sum()
+    along = [np.interp(SHARES, np.append(0, shares), np.append(0, own)) for own in (sums, totals)]
+    area = (sums / totals) @ mass / mass.sum()
+    return np.append(along[0] / along[1], area) - sums[-1] / totals[-1]
+
+
+def rank_weighted(
+    priority: Array, scores: Scores, sampling: Array | None, generator: np.random.Generator
+) -> dict[str, Array]:
+    """Errors come from half-samples of the rows or clusters."""
+    order = np.argsort(-priority, kind="stable")
+    mass = np.ones(len(order)) if sampling is None else sampling[order]
+    precision = np.ones(len(order)) if scores.weights is None else scores.weights[order] / mass
+    parts = scores.values[order], precision, mass, pd.factorize(priority[order])[0]
+    unit = order if scores.clusters is None else pd.factorize(scores.clusters)[0][order]
+    n_units, halves = int(unit.max()) + 1, []
+    for _ in range(_HALF_SAMPLES):
+        half = (generator.permutation(n_units) < n_units // 2)[unit]
+        halves.append(_targeting(*(part[half] for part in parts)))
+    return interval_columns(_targeting(*parts), np.std(halves, axis=0, ddof=1), n_units - 1)
+
+
+def validate(
+    predictor: EffectFunction,
+    table: Table,
+    scores: Scores,
+    sampling: Array | None,
+    n_groups: int,
+    generator: np.random.Generator,
+) -> Validation | None:
+    """None if the predictions do not vary."""
+    linear = predictor.linear(lambda piece: on_table(piece, table), len(scores.values))
+    if np.ptp(linear) == 0:
+        return None
+    distinct = np.unique(linear)
+    cuts = np.quantile(linear, np.arange(1, n_groups) / n_groups, method="inverted_cdf")
+    cuts = distinct if len(distinct) <= n_groups else np.minimum(cuts, distinct[-2])
+    codes = np.unique(np.searchsorted(cuts, linear), return_inverse=True)[1]
+    weights = np.ones(len(codes)) if scores.weights is None else scores.weights
+    means = predictor.shown(np.bincount(codes, weights * linear) / np.bincount(codes, weights))
+    rows = group_means(codes, len(means), scores)
+    rows = [row | {"group": str(k + 1), "predicted": means[k]} for k, row in enumerate(rows)]
+    line = scores.regress(np.column_stack([np.ones(len(linear)), linear - linear.mean()]))
+    slope = line.combine(np.array([[0.0, 1.0]]))
+    found = rank_weighted(linear, scores, sampling, generator)
+    return Validation(
+        quantiles=typed_table("quantiles", rows),
+        slope=as_estimate(slope) if np.isfinite(slope["estimate"][0]) else None,
+        rate=as_estimate(found, -1),
+        curve=typed_table(
+            "curve", {"share": SHARES} | {name: own[:-1] for name, own in found.items()}
+        ),
+    )

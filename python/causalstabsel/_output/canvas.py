@@ -1,0 +1,53 @@
+"""What all plots share: colours, labels and axes."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+MAIN, CONTRAST, GREY = "#0072B2", "#D55E00", "#9A9A9A"
+_LABEL_WIDTH = 42
+
+
+def plain_label(text: str, width: int = _LABEL_WIDTH) -> str:
+    """A user's text on at most two lines, never read as mathematics."""
+    text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
+    if len(text) > 2 * width:
+        text = f"{text[: width + 10]}\u2026{text[10 - width :]}"
+    if len(text) > width:
+        middle = len(text) // 2
+        space = text.find(" ", middle - 4, middle + 6)
+        cut = middle if space < 0 else space
+        text = f"{text[:cut]}\n{text[cut:].lstrip()}"
+    return text.replace("$", r"\$")
+
+
+def height_for(labels: list[str]) -> float:
+    wrapped = any("\n" in label for label in labels)
+    return 1.2 + (0.33 if wrapped else 0.24) * max(len(labels), 4)
+
+
+def ready_axes(ax: Any, height: float = 4.0, width: float = 7.5) -> Any:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=(width, height), layout="constrained").add_subplot()
+    elif getattr(ax.figure, "fits_its_content", False):
+        ax.figure.set_size_inches(width, height)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def effect_axis(ax: Any, direction: str, ratio: bool) -> None:
+    """Mark no effect, and give ratios a logarithmic axis. Call it once the data are drawn."""
+    from matplotlib import ticker
+
+    (ax.axvline if direction == "x" else ax.axhline)(int(ratio), color=GREY, linewidth=0.8)
+    if ratio:
+        ax.set(**{f"{direction}scale": "log"})
+        axis = getattr(ax, f"{direction}axis")
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.4 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps))
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.set_minor_locator(ticker.NullLocator())

@@ -1,0 +1,52 @@
+"""What printing a result shows, in R as in Python."""
+
+import textwrap
+from typing import Any
+
+import pandas as pd
+
+from .._results.analysis import AnalysisData, selection_of
+from .summary import facts, remarks, verdict, who_benefits
+from .tables import DATA_DRIVEN, effects_table, report_table, selection_table, usual_measure
+from .wording import is_relative
+
+
+def _aligned(table: pd.DataFrame) -> list[str]:
+    columns = [[name, *table[name]] for name in table]
+    padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def _paragraph(text: str) -> list[str]:
+    return ["", *textwrap.wrap(text, 90, break_long_words=False, break_on_hyphens=False)]
+
+
+def _analysis_lines(analysis: AnalysisData) -> list[str]:
+    lines = [line for sentence in who_benefits(analysis) for line in _paragraph(sentence)]
+    if (table := analysis.subgroup_effects) is not None and len(table) > 1:
+        lines += [
+            "",
+            "Subgroups, on all rows",
+            *_aligned(report_table(table, usual_measure(table))),
+        ]
+        lines += [DATA_DRIVEN] * bool((table["origin"] == "data-driven").any())
+    for name in ("projections", "subgroups") if len(analysis.projections) else ():
+        shown = effects_table(getattr(analysis, name), is_relative(analysis.result))
+        lines += ["", f"Held-out {name}", *_aligned(shown)]
+    return lines
+
+
+def summary_text(found: Any) -> str:
+    result = selection_of(found)
+    table = selection_table(result)
+    lines = ["Causal stability selection", *(f"  {k + ':':<18}{v}" for k, v in facts(found))]
+    lines += [*_paragraph(verdict(result)), "", *_aligned(table)]
+    if rest := len(result.covariates) - len(table):
+        lines.append(f"... and {rest:,} weaker covariates")
+    if sentences := remarks(result):
+        lines += _paragraph(" ".join(sentences))
+    if isinstance(found, AnalysisData):
+        lines += _analysis_lines(found)
+    for note in found.warnings:
+        lines += _paragraph(f"Warning: {note}")
+    return "\n".join(lines)

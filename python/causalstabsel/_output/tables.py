@@ -1,0 +1,89 @@
+"""Tables as text, with readable headings. R's tables.R gives the same."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._results.result import ResultData
+from .wording import chance, number, with_interval
+
+SHOWN_ROWS = 10
+_HEADINGS = {"covariate": "Covariate", "term": "Term", "group": "Group"}
+
+
+def _intervals(table: pd.DataFrame, columns: Sequence[str], ratio: bool) -> list[str]:
+    return [
+        with_interval(e, low, high, ratio) for e, low, high in table[list(columns)].to_numpy(float)
+    ]
+
+
+def _once(texts: Iterable[str], keys: pd.Series) -> list[str]:
+    """On each covariate's first row only."""
+    return [
+        text * first for text, first in zip(texts, (keys != keys.shift()).tolist(), strict=True)
+    ]
+
+
+def selection_table(result: ResultData, whole: bool = False) -> pd.DataFrame:
+    frame = result.to_frame()
+    frame = frame if whole else frame.head(max(SHOWN_ROWS, len(result.selected) + 3))
+    columns = {
+        "Covariate": frame["covariate"],
+        "Selected": np.where(frame["selected"], "yes", "no"),
+        "q-value": frame["q_value"].map(chance),
+        "Expected false positives": frame["efp"].map(chance),
+    }
+    return pd.DataFrame(columns)
+
+
+def effects_table(table: pd.DataFrame, ratio: bool) -> pd.DataFrame:
+    """Any table of estimates with intervals."""
+    columns: dict[str, Any] = {
+        heading: list(table[name]) for name, heading in _HEADINGS.items() if name in table
+    }
+    keys = table["covariate"] if "covariate" in table else pd.Series(0, table.index)
+    if "covariate" in table:
+        columns["Covariate"] = _once(table["covariate"], keys)
+    columns["Rows"] = [f"{count:,}" for count in table["n"]]
+    if "predicted" in table:
+        columns["Predicted"] = list(table["predicted"].map(number))
+    columns[f"{'Ratio' if ratio else 'Effect'} (95% CI)"] = _intervals(
+        table, ("estimate", "ci_low", "ci_high"), ratio
+    )
+    if "joint_p_value" in table:
+        columns["Interaction p"] = _once(
+            table["joint_p_value"].groupby(keys).transform("min").map(chance), keys
+        )
+    return pd.DataFrame(columns)
+
+
+def usual_measure(table: pd.DataFrame) -> str:
+    return "difference" if table["scale"].iloc[0] == "difference" else "ratio"
+
+
+def report_table(table: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """What ``subgroup_effects`` gives, on one measure. An asterisk marks the data-driven."""
+    keys, ratio = table["covariate"], measure == "ratio"
+    marked = table["label"] + np.where(table["origin"] == "data-driven", "*", "")
+    columns: dict[str, Any] = {"Covariate": _once(marked, keys), "Group": list(table["group"])}
+    for arm in ("treated", "control"):
+        counts = zip(*(table[f"{what}_{arm}"] for what in ("n", "events", "mean")), strict=True)
+        has_events = table[f"events_{arm}"].notna().any()
+        columns[f"{arm.capitalize()} {'events/n' if has_events else 'mean (n)'}"] = [
+            f"{events:,.0f}/{n:,}" if has_events else f"{number(mean)} ({n:,})"
+            for n, events, mean in counts
+        ]
+    ends = [measure, f"{measure}_low", f"{measure}_high"]
+    columns[f"{table[f'{measure}_measure'].iloc[0]} (95% CI)"] = _intervals(table, ends, ratio)
+    columns["Shrunken"] = [
+        text.partition(" (")[0] * text.endswith(")")
+        for text in _intervals(table, [f"{measure}_shrunken", *ends[1:]], ratio)
+    ]
+    tests = table[f"{measure}_p_interaction"].groupby(keys).transform("min")
+    columns["Interaction p"] = _once(tests.map(chance), keys)
+    return pd.DataFrame(columns)
+
+
+DATA_DRIVEN = "* Picked from these data, so the differences between its groups are optimistic."

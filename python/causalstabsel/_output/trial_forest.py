@@ -1,0 +1,121 @@
+"""The forest plot of a trial report, with its columns of text."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.checks import check_choice
+from .._messages import InputError
+from .._types import Array
+from .canvas import CONTRAST, MAIN, effect_axis, plain_label, ready_axes
+from .tables import DATA_DRIVEN, report_table, usual_measure
+
+_FONT, _CHARACTER, _GAP = 8.5, 4.9, 14  # in points
+_PLOT_WIDTH, _ROW_HEIGHT = 2.8, 0.215  # in inches
+
+
+def _lines(shown: pd.DataFrame) -> tuple[list[list[str]], Array]:
+    """A heading above each covariate's groups. Also gives the line of each row of the table."""
+    lines, positions = [["Subgroup", *shown.columns[2:]]], []
+    for covariate, group, *cells, test in shown.itertuples(index=False):
+        alone = group == "All"
+        if covariate and not alone:
+            lines.append([covariate, *[""] * len(cells), test])
+        positions.append(len(lines))
+        lines.append(
+            [
+                covariate if alone and covariate else "   " + group.replace("<=", "\u2264"),
+                *cells,
+                "",
+            ]
+        )
+    return lines, np.array(positions)
+
+
+def _write(ax: Any, lines: list[list[str]], widths: Array) -> None:
+    starts = np.cumsum(widths) - widths - widths[:3].sum() + _GAP * (np.arange(len(widths)) > 2)
+    for row, line in enumerate(lines):
+        for k, text in enumerate(line):
+            bold = row == 0 or (k == 0 and not text.startswith(" "))
+            place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+            style = {
+                "fontsize": _FONT,
+                "fontweight": "bold" if bold else "normal",
+                "va": "center" if row else "bottom",
+            }
+            if text:
+                ax.annotate(
+                    text,
+                    (k > 2, row or 0.3),
+                    (starts[k], 0),
+                    annotation_clip=False,
+                    **place,
+                    **style,
+                )
+
+
+def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
+    if "difference_measure" not in table or table.empty:
+        raise InputError("Give an analysis, or rows of the table that `subgroup_effects` returns.")
+    offered = ["difference", "ratio"] if table["ratio_measure"].iloc[0] else ["difference"]
+    measure = check_choice("measure", measure or usual_measure(table), offered)
+    lines, rows = _lines(report_table(table, measure))
+    lines = [
+        [
+            plain_label(textwrap.shorten(line[0], 60) if len(line[0]) > 60 else line[0], 200),
+            *line[1:],
+        ]
+        for line in lines
+    ]
+    lines[0] = [
+        textwrap.fill(text, 20 if k == 3 else 11).replace("(95%\nCI)", "\n(95% CI)")
+        for k, text in enumerate(lines[0])
+    ]
+    longest = [
+        max(len(part) for line in lines for part in line[k].split("\n"))
+        for k in range(len(lines[0]))
+    ]
+    widths = _CHARACTER * np.array(longest) + _GAP
+    ax = ready_axes(ax, 1.3 + _ROW_HEIGHT * len(lines), _PLOT_WIDTH + 0.3 + widths.sum() / 72)
+
+    patients = table["n_treated"] + table["n_control"]
+    ax.hlines(rows, table[f"{measure}_low"], table[f"{measure}_high"], color="black", linewidth=1)
+    ax.scatter(
+        table[f"{measure}_shrunken"],
+        rows + 0.27,
+        14,
+        "white",
+        "D",
+        edgecolors=CONTRAST,
+        label="Shrunken",
+    )
+    ax.scatter(
+        table[measure],
+        rows,
+        10 + 50 * patients / patients.max(),
+        MAIN,
+        "s",
+        zorder=3,
+        label="Estimate",
+    )
+    for overall in table.loc[table["origin"] == "overall", measure]:
+        ax.axvline(overall, color=MAIN, linestyle=":", linewidth=0.8)
+    effect_axis(ax, "x", measure == "ratio")
+    ax.set(ylim=(len(lines) - 0.3, 0.4), yticks=[])
+    ax.set_xlabel(table[f"{measure}_measure"].iloc[0], fontsize=_FONT)
+    ax.tick_params(labelsize=_FONT)
+    ax.spines["left"].set_visible(False)
+    ax.legend(frameon=False, fontsize=_FONT, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    _write(ax, lines, widths)
+    if (table["origin"] == "data-driven").any():
+        ax.annotate(
+            DATA_DRIVEN,
+            (0, 0),
+            (-widths[:3].sum(), -44),
+            "axes fraction",
+            "offset points",
+            fontsize=_FONT,
+        )
+    return ax

@@ -1,0 +1,78 @@
+"""The size of modification that a study had an 80% chance of selecting, for each covariate.
+
+A lone modifier is selected when its score on all rows passes the penalty at which the target is
+met, and beats the scores of the covariates most like it.
+"""
+
+import numpy as np
+from scipy import special
+
+from .._inputs.column import Column, spaced_rows
+from .._models.views import Views
+from .._types import Array
+from .preparation import Prepared
+from .search.terms import TERM_SHARE
+from .sets import Sets
+
+CHANCE = 0.8
+_SIGNALS = np.linspace(1, 25, 241)  # in standard errors
+_LEAD = 0.1  # over a neighbour, likewise
+
+
+def _needed_signals(sizes: Array, tails: Array, nearest: Array) -> Array:
+    kinds, kind = np.unique(sizes + 1j * tails, return_inverse=True)
+    freedom, bars = kinds.real[:, None], special.chdtri(kinds.real, kinds.imag)[:, None]
+    chances = (1 - special.chndtr(bars, freedom, _SIGNALS**2))[kind]
+    for correlations in nearest.T:
+        gap = np.maximum(1 - correlations[:, None], 1e-4)
+        chances *= special.ndtr((_SIGNALS * gap - _LEAD) / np.sqrt(2 * gap))
+    after = np.clip((chances < CHANCE).sum(axis=1), 1, len(_SIGNALS) - 1)
+    low, high = (chances[np.arange(len(after)), at] for at in (after - 1, after))
+    part = np.clip((CHANCE - low) / np.maximum(high - low, 1e-12), 0, 1)
+    return _SIGNALS[after - 1] + part * (_SIGNALS[1] - _SIGNALS[0])
+
+
+def is_grouping(column: Column) -> bool:
+    """Whether its modification is between groups, and not for each standard deviation."""
+    if column.kind == "factor":
+        return True
+    seen = column.values[~np.isnan(column.values)]
+    return bool(((seen == seen.min(initial=np.inf)) | (seen == seen.max(initial=-np.inf))).all())
+
+
+def modifier_shape(column: Column) -> Array:
+    """A centred effect of size 1: for each standard deviation of a number, from the lower of two
+    values to the higher, or in a factor's commonest level against the rest.
+    """
+    values, seen = column.values, ~np.isnan(column.values)
+    if not seen.any():
+        return np.zeros(len(values))
+    if column.kind == "factor":
+        shape = 1.0 * (values == np.bincount(values[seen].astype(int)).argmax())
+        return shape - shape.mean()
+    unit = np.ptp(values[seen]) if is_grouping(column) else values[seen].std()
+    return np.where(seen, values - values[seen].mean(), 0) / (unit or 1.0)
+
+
+def detectable(
+    views: Views, prepared: Prepared, leanings: Array, sets: Sets
+) -> tuple[Array, list[str]]:
+    """In the residuals' units, with what each size is per: "sd" or "group"."""
+    study, additive, p = views.study, prepared.additive, views.study.n_candidates
+    groups, level = additive.groups, min(views.settings.target.level, 0.5 * p)
+    owners, first = np.unique(groups.owners, return_index=True)
+    owners, first = owners[owners < p], first[owners < p]
+    tails = np.minimum(level / p * groups.shares[first] * leanings[owners] / (1 + TERM_SHARE), 0.5)
+    nearest = np.zeros((p, 0)) if sets.nearest is None else sets.nearest
+    information = groups.total(additive.gram.centred_diagonal()) / groups.sizes
+    errors = (additive.score_deviations() / information)[first]
+    table = study.table.take_rows(spaced_rows(study.n_rows, 10_000))
+    columns = [table.column(j) for j in range(p)]
+    spreads = np.array([modifier_shape(columns[j]).std() for j in owners])
+    sizes = np.full(p, np.nan)
+    sizes[owners] = (
+        _needed_signals(groups.sizes[first], tails, nearest[owners])
+        * errors
+        / np.where(spreads > 0, spreads, np.nan)
+    )
+    return sizes, ["group" if is_grouping(column) else "sd" for column in columns]

@@ -1,0 +1,114 @@
+# Plots of effects on held-out rows.
+
+effect_label <- function(x) {
+  measure_name(x$result$study, is_relative(x$result))
+}
+
+held_out_groups <- function(x) {
+  if (!is_analysis(x)) {
+    input_error("Held-out effects come from `analyze`. Plot what it returns.")
+  }
+  if (!nrow(x$subgroups)) {
+    input_error(
+      "No covariate was selected, so there are no held-out effects to plot. Name some in the ",
+      "`covariates` of `analyze`."
+    )
+  }
+  x$subgroups
+}
+
+plot_forest <- function(x, top) {
+  groups <- held_out_groups(x)
+  overall <- overall_effect(x)
+  total <- length(unique(groups$covariate))
+  part <- if (total > top) sprintf("The first %d of %d covariates", top, total)
+  names <- utils::head(unique(groups$covariate), top)
+  groups <- groups[groups$covariate %in% names, ]
+  rows <- data.frame(
+    panel = factor(c(0, match(groups$covariate, names))),
+    row = factor(-seq_len(nrow(groups) + 1)),
+    estimate = c(overall$estimate, groups$estimate),
+    low = c(overall$ci[1], groups$ci_low), high = c(overall$ci[2], groups$ci_high)
+  )
+  counts <- number(c(length(x$holdout_rows), groups$n))
+  labels <- sprintf("%s (%s)", c("All held-out rows", shorten(groups$group)), counts)
+  strips <- stats::setNames(c("", shorten(names)), levels(rows$panel))
+  ggplot(rows, aes(.data$estimate, .data$row, xmin = .data$low, xmax = .data$high)) +
+    effect_axis(x, "x") +
+    geom_vline(xintercept = overall$estimate, colour = contrast_colour, linetype = "dashed") +
+    geom_pointrange(colour = main_colour, shape = 15, size = 0.3, na.rm = TRUE) +
+    facet_grid(
+      vars(.data$panel),
+      scales = "free_y", space = "free_y", labeller = as_labeller(strips)
+    ) +
+    scale_y_discrete(NULL, labels = stats::setNames(labels, rows$row)) +
+    labs(x = paste(effect_label(x), "(95% CI)"), subtitle = part)
+}
+
+plot_effect <- function(x, covariate) {
+  groups <- held_out_groups(x)
+  overall <- overall_effect(x)
+  covariate <- covariate %||% groups$covariate[1]
+  if (!isTRUE(covariate %in% groups$covariate)) {
+    input_error("Add '", covariate, "' to the `covariates` of `analyze` to get its effects.")
+  }
+  curve <- x$curves[x$curves$covariate == covariate, ]
+  groups <- groups[groups$covariate == covariate, ]
+  band <- aes(y = .data$estimate, ymin = .data$ci_low, ymax = .data$ci_high)
+  plot <- if (nrow(curve)) {
+    ggplot(curve, band) + aes(x = .data$value) +
+      geom_ribbon(fill = main_colour, alpha = 0.2) +
+      geom_line(colour = main_colour, linewidth = 0.9)
+  } else {
+    ggplot(groups, band) + aes(x = factor(seq_along(.data$group))) +
+      geom_pointrange(colour = main_colour, shape = 15, na.rm = TRUE) +
+      scale_x_discrete(labels = shorten(groups$group, 26), guide = guide_axis(angle = 30))
+  }
+  plot +
+    effect_axis(x, "y") +
+    geom_hline(yintercept = overall$estimate, colour = contrast_colour, linetype = "dashed") +
+    labs(x = shorten(covariate, 80), y = effect_label(x))
+}
+
+# Mark no effect, and give ratios a logarithmic axis.
+effect_axis <- function(x, direction) {
+  ratio <- is_relative(x$result)
+  if (direction == "x") {
+    list(geom_vline(xintercept = 0 + ratio, colour = "grey60"), if (ratio) scale_x_log10())
+  } else {
+    list(geom_hline(yintercept = 0 + ratio, colour = "grey60"), if (ratio) scale_y_log10())
+  }
+}
+
+overall_effect <- function(x) {
+  x[["ratio"]] %||% x$ate
+}
+
+validation_of <- function(x) {
+  x[["validation"]] %||%
+    input_error("There are no predictions to check: give an `analyze` that selected something.")
+}
+
+plot_calibration <- function(x) {
+  groups <- validation_of(x)$quantiles
+  ggplot(groups, aes(.data$predicted, .data$estimate, ymin = .data$ci_low, ymax = .data$ci_high)) +
+    geom_pointrange(colour = main_colour, shape = 15, na.rm = TRUE) +
+    geom_line(aes(y = .data$predicted), colour = contrast_colour, linetype = "dashed") +
+    effect_axis(x, "x") +
+    effect_axis(x, "y") +
+    labs(x = "Predicted", y = paste0(effect_label(x), ", held out"))
+}
+
+plot_targeting <- function(x) {
+  curve <- validation_of(x)$curve
+  kind <- if (is_relative(x$result)) "log ratio" else "effect"
+  ggplot(curve, aes(.data$share, .data$estimate, ymin = .data$ci_low, ymax = .data$ci_high)) +
+    geom_line(colour = main_colour, linewidth = 0.9) +
+    geom_ribbon(fill = main_colour, alpha = 0.2) +
+    geom_hline(yintercept = 0, colour = "grey60") +
+    scale_x_continuous(labels = function(share) paste0(100 * share, "%")) +
+    labs(
+      x = "Share of patients, from the highest predicted effect down",
+      y = paste("Their", kind, "less everyone's")
+    )
+}

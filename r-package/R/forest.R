@@ -1,0 +1,91 @@
+# The forest plot of a trial report, with its columns of text.
+
+# A heading above each covariate's groups, and the line of each row of the table.
+forest_lines <- function(table, measure) {
+  shown <- do.call(cbind, report_table(table, measure))
+  overall <- table$origin == "overall"
+  headed <- shown[, 1] != "" & !overall
+  at <- 1 + seq_along(headed) + cumsum(headed)
+  lines <- matrix("", max(at), 6)
+  headings <- c("Subgroup", colnames(shown)[-(1:2)])
+  lines[1, ] <- sub(" (events/n|mean [(]n[)]|[(]95% CI[)]|p)$", "\n\\1", headings)
+  lines[at, 1:5] <- cbind(ifelse(overall, shown[, 1], paste0("   ", shown[, 2])), shown[, 3:6])
+  lines[at[headed] - 1, c(1, 6)] <- shown[headed, c(1, 7)]
+  lines[, 1] <- strtrim(lines[, 1], 60)
+  list(lines = lines, at = at)
+}
+
+# Columns of text lie either side of the plot, which runs from 0 to 1.
+forest_text <- function(lines) {
+  longest <- apply(lines, 2, function(column) max(nchar(unlist(strsplit(column, "\n"))), 0))
+  widths <- (longest + 3) / 36
+  starts <- cumsum(widths) - widths - sum(widths[1:3]) + 1.06 * (1:6 > 3)
+  bold <- row(lines) == 1 | (col(lines) == 1 & !startsWith(lines, " "))
+  structure(
+    data.frame(
+      x = starts[col(lines)], y = -c(row(lines)) + 0.5 * c(row(lines) == 1), label = c(lines),
+      face = ifelse(c(bold), "bold", "plain")
+    ),
+    ends = c(starts[1], starts[6] + widths[6])
+  )
+}
+
+#' @rdname subgroup_effects
+#' @export
+autoplot.causalstabsel_subgroups <- function(object, measure = NULL, ...) {
+  measure <- measure %||% usual_measure(object)
+  if (!isTRUE(measure %in% c("difference", if (nzchar(object$ratio_measure[1])) "ratio"))) {
+    input_error("`measure` must be 'difference' or, if the table has one, 'ratio'.")
+  }
+  ratio <- measure == "ratio"
+  layout <- forest_lines(object, measure)
+  marks <- as.data.frame(object)[paste0(measure, c("", "_low", "_high", "_shrunken"))]
+  names(marks) <- c("estimate", "low", "high", "shrunken")
+  limits <- range(marks, as.double(ratio), na.rm = TRUE)
+  place <- function(x) {
+    if (ratio) limits[1] * (limits[2] / limits[1])^x else limits[1] + diff(limits) * x
+  }
+  breaks <- if (ratio) grDevices::axisTicks(log10(limits), TRUE, nint = 4) else pretty(limits, 4)
+  breaks <- breaks[breaks >= limits[1] & breaks <= limits[2]]
+  marks <- cbind(marks, y = -layout$at, n = object$n_treated + object$n_control)
+  text <- forest_text(layout$lines)
+  upright <- function(x, ...) annotate("segment", x = x, xend = x, y = -1.5, yend = -Inf, ...)
+  overall <- marks$estimate[object$origin == "overall"]
+  caption <- c(
+    paste0(object[[paste0(measure, "_measure")]][1], ". Diamonds are the shrunken estimates."),
+    if (any(object$origin == "data-driven")) data_driven_note
+  )
+  ggplot(marks, aes(y = .data$y)) +
+    upright(as.double(ratio), colour = "grey60") +
+    lapply(overall, upright, colour = main_colour, linetype = "dotted") +
+    geom_linerange(aes(xmin = .data$low, xmax = .data$high), na.rm = TRUE) +
+    geom_point(
+      aes(.data$estimate, size = .data$n),
+      shape = 15, colour = main_colour, na.rm = TRUE
+    ) +
+    geom_point(
+      aes(.data$shrunken, .data$y - 0.3),
+      shape = 5, size = 1, colour = contrast_colour, na.rm = TRUE
+    ) +
+    geom_text(
+      aes(place(.data$x), label = .data$label, fontface = .data$face), text,
+      hjust = 0, size = 2.7
+    ) +
+    annotate("segment", x = limits[1], xend = limits[2], y = -Inf, yend = -Inf) +
+    scale_size_area(max_size = 3.2, guide = "none") +
+    scale_x_continuous(
+      NULL, breaks, labels = as.character(breaks), limits = place(attr(text, "ends")),
+      expand = c(0.01, 0), trans = if (ratio) "log10" else "identity"
+    ) +
+    labs(y = NULL, caption = paste(caption, collapse = "\n")) +
+    theme_classic(9) +
+    theme(
+      axis.line = element_blank(), axis.text.y = element_blank(), axis.ticks.y = element_blank(),
+      plot.caption = element_text(hjust = 0)
+    )
+}
+
+#' @export
+plot.causalstabsel_subgroups <- function(x, ...) {
+  invisible(print(autoplot(x, ...)))
+}

@@ -1,0 +1,61 @@
+#' The chance that a planned trial selects a modifier
+#'
+#' Simulates whole fits at each sample size. `plot()` draws the curve. A call that only
+#' [stats::power()] would take, such as `power(1 / 3)`, goes to that function.
+#'
+#' @param n Numbers of patients, in both arms together.
+#' @param ... Any setting of [causalstabsel()], such as `target_fdr` or `seed`. By default 25 pairs
+#'   are drawn, in one round.
+#' @param modification The change in the effect for each standard deviation of the modifier; or
+#'   between its two values, across `cut`, or in a factor's commonest level. On a relative scale,
+#'   a ratio.
+#' @param outcome `"continuous"`, `"binary"`, `"count"` or `"survival"`.
+#' @param scale By default `"difference"`, but `"ratio"` for counts and `"hazard_ratio"` for
+#'   survival.
+#' @param effect The effect in the average patient. By default there is none.
+#' @param baseline In the control arm: the risk (0.3), mean count (1), or share with an event (0.5).
+#' @param sd Of a continuous outcome, given arm and covariates.
+#' @param x,modifier Covariates like the planned study's, whose rows are resampled, and the
+#'   modifier's name.
+#' @param cut The effect steps at this value of the modifier.
+#' @param p,correlation,prevalence Without `x`: the number of standard normal covariates, the
+#'   correlation of neighbours, and, for a yes-or-no modifier, the share who have it.
+#' @param propensity The share treated.
+#' @param n_trials Simulated trials of each size.
+#' @param object What `power()` returned.
+#' @return A data frame with, for each `n`, `power`, its Monte Carlo `std_error` and 95% interval,
+#'   and `power_in_set`, which also counts selection among near-copies.
+#' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
+#' plot(power(c(200, 800), modification = 0.3, p = 10, n_trials = 10, seed = 1))
+#' @export
+power <- function(n = c(250, 500, 1000, 2000, 4000), ..., modification = NULL,
+                  outcome = "continuous", scale = NULL, effect = NULL, baseline = NULL, sd = 1,
+                  x = NULL, modifier = NULL, cut = NULL, p = 20, correlation = 0.3,
+                  prevalence = NULL, propensity = 0.5, n_trials = 100) {
+  if (is.null(modification)) {
+    if (nargs() > 1 || (!missing(n) && length(n) > 1)) {
+      input_error("Give `modification`: how much the modifier changes the effect.")
+    }
+    return(if (missing(n)) stats::power(...) else stats::power(n))
+  }
+  table <- call_seeded("power", c(mget(setdiff(names(formals()), "...")), list(...)))
+  structure(table, class = c("causalstabsel_power", "data.frame"))
+}
+
+#' @rdname power
+#' @export
+autoplot.causalstabsel_power <- function(object, ...) {
+  ggplot(object, aes(.data$n, .data$power, ymin = .data$ci_low, ymax = .data$ci_high)) +
+    geom_hline(yintercept = 0.8, colour = contrast_colour, linetype = "dashed") +
+    geom_ribbon(fill = main_colour, alpha = 0.2) +
+    geom_line(colour = main_colour, linewidth = 0.9) +
+    geom_point(colour = main_colour) +
+    scale_x_continuous("Patients", object$n, NULL, count_text(object$n), trans = "log10") +
+    scale_y_continuous("Chance of selecting the modifier", limits = c(0, 1)) +
+    theme_minimal()
+}
+
+#' @export
+plot.causalstabsel_power <- function(x, ...) {
+  invisible(print(autoplot(x, ...)))
+}

@@ -1,0 +1,80 @@
+aligned <- function(columns) {
+  padded <- Map(function(heading, cells) {
+    cells <- c(heading, cells)
+    paste0(cells, strrep(" ", max(nchar(cells)) - nchar(cells)))
+  }, names(columns), columns)
+  sub(" +$", "", do.call(paste, c(unname(padded), sep = "  ")))
+}
+
+paragraphs <- function(texts) {
+  unlist(lapply(texts, function(text) c("", strwrap(text, 91))))
+}
+
+subgroup_lines <- function(table) {
+  note <- if (any(table$origin == "data-driven")) data_driven_note
+  c(aligned(report_table(table, usual_measure(table))), note)
+}
+
+#' Print and summarise a result
+#'
+#' Both give the study, the overall effect, the selection and, for an analysis, who benefits and the
+#' subgroup tables, in the same text as Python. Neither needs Python.
+#'
+#' @param x,object What [causalstabsel()] or [analyze()] returned.
+#' @param ... Unused.
+#' @return `summary()` gives a list of `facts`, `verdict`, `table`, `remarks`, `benefits`,
+#'   `subgroups`, `held_out` and `warnings`.
+#' @examples
+#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
+#' analysis
+#' summary(analysis)$verdict
+#' @export
+summary.causalstabsel <- function(object, ...) {
+  result <- selection_of(object)
+  held_out <- if (is_analysis(object) && nrow(object$projections)) {
+    unclass(object)[c("projections", "subgroups")]
+  }
+  structure(
+    list(
+      facts = facts(object), verdict = verdict(result), table = as.data.frame(result),
+      remarks = c(detectable_text(result), other_scale(result)), benefits = who_benefits(object),
+      subgroups = object[["subgroup_effects"]], held_out = held_out,
+      relative = is_relative(result), warnings = object$warnings
+    ),
+    class = "summary.causalstabsel"
+  )
+}
+
+#' @export
+summary.causalstabsel_analysis <- summary.causalstabsel
+
+#' @export
+print.summary.causalstabsel <- function(x, ...) {
+  shown <- selection_table(x$table)
+  rest <- nrow(x$table) - length(shown$Covariate)
+  held_out <- lapply(names(x$held_out), function(name) {
+    c("", paste("Held-out", name), aligned(effects_table(x$held_out[[name]], isTRUE(x$relative))))
+  })
+  writeLines(c(
+    "Causal stability selection",
+    paste0("  ", formatC(paste0(names(x$facts), ":"), width = -18), x$facts),
+    paragraphs(x$verdict), "", aligned(shown),
+    if (rest) paste("... and", count_text(rest), "weaker covariates"),
+    if (length(x$remarks)) paragraphs(paste(x$remarks, collapse = " ")),
+    paragraphs(x$benefits),
+    if (NROW(x$subgroups) > 1) c("", "Subgroups, on all rows", subgroup_lines(x$subgroups)),
+    unlist(held_out),
+    paragraphs(sprintf("Warning: %s", in_r_words(x$warnings)))
+  ))
+  invisible(x)
+}
+
+#' @rdname summary.causalstabsel
+#' @export
+print.causalstabsel <- function(x, ...) {
+  print(summary(x))
+  invisible(x)
+}
+
+#' @export
+print.causalstabsel_analysis <- print.causalstabsel

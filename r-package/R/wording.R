@@ -1,0 +1,66 @@
+# Numbers as readers want them, and the names of effects. The core's wording.py gives the same text.
+
+count_text <- function(values) {
+  formatC(as.double(values), format = "f", digits = 0, big.mark = ",")
+}
+
+number <- function(values) {
+  text <- ifelse(abs(values) >= 1000, count_text(values), sprintf("%.3g", as.double(values)))
+  replace(text, is.na(values), "")
+}
+
+chance <- function(values) {
+  text <- sprintf(ifelse(values < 0.2 & !is.na(values), "%.3f", "%.2f"), values)
+  replace(ifelse(values < 0.001, "<0.001", text), is.na(values), "")
+}
+
+p_text <- function(value) {
+  if (value < 0.001) "p < 0.001" else paste("p =", chance(value))
+}
+
+# All three to the decimals that give the interval's half-width two digits, or a ratio's one.
+with_interval <- function(estimate, low, high, ratio = FALSE, prefix = "") {
+  if (is.na(estimate)) {
+    return("too few to estimate")
+  }
+  decimals <- min(max(1 - ratio - floor(log10(max((high - low) / 2, 1e-12))), 2 * ratio), 12)
+  values <- c(estimate, low, high)
+  texts <- formatC(values, format = "f", digits = decimals, big.mark = ",")
+  texts <- sub("^-([0.]*)$", "\\1", ifelse(abs(values) < 1e12, texts, sprintf("%.1e", values)))
+  sprintf("%s (%s%s to %s)", texts[1], prefix, texts[2], texts[3])
+}
+
+interval <- function(estimate, ratio = FALSE) {
+  with_interval(estimate$estimate, estimate$ci[1], estimate$ci[2], ratio, "95% CI ")
+}
+
+is_relative <- function(result) {
+  (result$study[["scale"]] %||% "difference") != "difference"
+}
+
+measure_name <- function(study, ratio) {
+  if (ratio && study$scale != "ratio") {
+    return(c(odds_ratio = "Odds ratio", hazard_ratio = "Hazard ratio")[[study$scale]])
+  }
+  kind <- if (ratio) "ratio" else "difference"
+  switch(if (isTRUE(study$exposure)) "rate" else study$outcome,
+    rate = paste("Rate", kind),
+    binary = paste("Risk", kind),
+    continuous = if (ratio) "Ratio of means" else "Difference in means",
+    rmst = sprintf("Difference in mean survival to %g", study$horizon),
+    survival = sprintf("Difference in survival at %g", study$horizon)
+  )
+}
+
+effect_scale <- function(study, ratio) {
+  event <- sprintf(" (event: '%s')", study$event_level)
+  if (ratio || isTRUE(study$exposure)) {
+    return(paste0(tolower(measure_name(study, ratio)), event))
+  }
+  switch(study$outcome,
+    continuous = "difference in mean outcome",
+    binary = sprintf("difference in risk of '%s'", study$event_level),
+    rmst = sprintf("difference in restricted mean survival to %g%s", study$horizon, event),
+    survival = sprintf("difference in survival at %g%s", study$horizon, event)
+  )
+}

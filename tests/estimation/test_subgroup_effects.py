@@ -1,0 +1,88 @@
+"""The subgroup table of a trial report, and its forest plot."""
+
+import causalstabsel as css
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from scales import on_link
+
+
+def test_counts_cuts_labels_and_origins(trial):
+    X, y, z = trial
+    options = {"cuts": {"age": [50, 65]}, "labels": {"age": "Age, years"}, "random_state": 0}
+    table = css.subgroup_effects(
+        X, y > 4, z, covariates=["age", "weight"], selected=["stage", "age"], **options
+    )
+    origins = dict(zip(table["label"], table["origin"], strict=True))
+    assert list(origins) == ["All patients", "Age, years", "weight", "stage", "Predicted risk"]
+    assert list(origins.values())[1:4] == ["prespecified", "prespecified", "data-driven"]
+    age, bands = table.query("covariate == 'age'"), pd.cut(X["age"], [0, 50, 65, 200])
+    assert list(age["group"]) == ["<= 50", "> 50 to 65", "> 65"]
+    assert list(age["n_control"]) == list((1 - z).groupby(bands, observed=True).sum())
+    assert list(age["events_treated"]) == list((z * (y > 4)).groupby(bands, observed=True).sum())
+    assert age["difference_p_interaction"].max() < 1e-4
+    assert age["ratio"].is_monotonic_increasing
+    weight = table.query("covariate == 'weight'")
+    assert not weight["group"].str.contains(".", regex=False).any()
+    assert (weight["n_treated"] + weight["n_control"]).between(120, 180).all()
+    assert np.ptp(weight["difference_shrunken"]) < np.ptp(weight["difference"]) / 2
+    assert np.ptp(age["difference_shrunken"]) > 0.75 * np.ptp(age["difference"])
+
+
+@pytest.mark.parametrize("outcome", ["binary", "count", "survival"])
+def test_subgroup_ratios_match_statsmodels_far_from_the_overall_one(outcome):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "x": rng.normal(size=4000),
+            "g": rng.integers(2, size=4000),
+            "z": rng.integers(2, size=4000),
+        }
+    )
+    y, arguments = on_link(outcome, frame.eval("0.6 * x + z * (0.5 - 2 * g)").to_numpy(), rng)
+    formula, frame["y"] = "y ~ x + g + I(z * (1 - g)) + I(z * g)", y
+    if outcome == "survival":
+        model = smf.phreg(formula, frame, status=arguments["event"]).fit()
+    else:
+        model = (smf.logit if outcome == "binary" else smf.poisson)(formula, frame).fit(
+            disp=0, cov_type="HC0"
+        )
+    table = css.subgroup_effects(
+        frame[["x", "g"]], y, frame["z"], covariates="g", by_risk=False, random_state=0, **arguments
+    )[1:]
+    assert_allclose(np.log(table["ratio"]), np.array(model.params)[-2:], atol=0.03)
+    assert_allclose(
+        np.log(table["ratio_high"] / table["ratio"]) / 1.96, np.array(model.bse)[-2:], rtol=0.1
+    )
+
+    ax = css.plots.forest(table)
+    assert ax.get_xscale() == "log"
+    assert_allclose(ax.collections[-1].get_offsets()[:, 0], table["ratio"])
+    assert f"{table['events_treated'].iloc[0]:,.0f}/{table['n_treated'].iloc[0]:,}" in [
+        text.get_text() for text in ax.texts
+    ]
+    assert css.plots.forest(table, measure="difference").get_xscale() == "linear"
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cuts": [50]}, "under a covariate's name"),
+        ({"cuts": {"stage": [1]}}, "merge its levels"),
+        ({"cuts": {"height": [1]}}, "'height'"),
+        ({"selected": ["height"]}, "`selected` names"),
+    ],
+)
+def test_bad_layouts_are_refused(trial, options, message):
+    with pytest.raises(css.InputError, match=message):
+        css.subgroup_effects(*trial, **options)
+
+
+def test_a_table_goes_out_with_its_text_as_text(tmp_path):
+    table = pd.DataFrame({"group": ["=1+1", 'a "b", c', "007"], "estimate": [-1.5, np.nan, 2]})
+    text = css.save_table(table, tmp_path / "table.csv").read_text("utf-8-sig")
+    assert text.splitlines()[1:] == ['"\'=1+1",-1.5', '"a ""b"", c",', '"007",2']

@@ -3,10 +3,14 @@
 From "Comparing algorithms for characterizing treatment effect heterogeneity in randomized trials".
 Its data are not part of this project. Give a folder that holds the package's synthetic patients as
 trial_covariates.csv.gz, and its scenarios as trial_scenarios.csv (outcome, model, strength, scale,
-b0, b1). A run resumes from the trials already in its directory.
+b0, b1). The rivals need R's grf and coin. A run resumes from the trials already in its directory,
+and writes the table and the picture of docs/trial-benchmark.md.
 """
 
 import argparse
+import io
+import subprocess
+import tempfile
 import warnings
 from functools import cache
 from pathlib import Path
@@ -14,13 +18,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from causalstabsel import CausalStabSel, CausalStabSelWarning
+from causalstabsel import CausalStabSel, CausalStabSelWarning, Result, aipw_scores
 from causalstabsel.compare._trials import run_trials
 from drawing import Trial
+from matplotlib import pyplot
+from reporting import DOCS, OTHERS, OURS, record, save, summarise
 from scales import on_link
 from scipy.special import ndtr
 
-FIRST_SEED = 100_000
+FIRST_SEED, BATCH = 100_000, 10
+OUTCOMES = ("continuous", "binary", "survival", "count")
+CELL = ["method", "outcome", "model", "strength", "n"]
+# part: (outcomes, strength, patients)
+PARTS = {
+    "modifiers": (OUTCOMES, 2, 500),
+    "none": (OUTCOMES, 0, 500),
+    "none, large": (OUTCOMES, 0, 5_000),
+    "rivals": (("continuous",), 2, 500),
+    "rivals, none": (("continuous",), 0, 500),
+}
 # model: (prognosis, modifier, the modifier's covariates)
 MODELS = {
     1: (lambda X: 0.5 * (X.X1 == "Y") + X.X11, lambda X: ndtr(20 * (X.X11 - 0.5)), ["X11"]),
@@ -54,48 +70,113 @@ def draw(folder: str, outcome: str, model: int, strength: float, seed: int, n: i
     )
 
 
-def run_trial(folder: str, model: int, strength: float, seed: int) -> list[dict[str, Any]]:
-    trial = draw(folder, model, strength, seed)
+def fit(trial: Trial, seed: int) -> Result:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CausalStabSelWarning)
-        result, again = (
-            CausalStabSel(n_jobs=1, random_state=own)
-            .fit(trial.X, trial.y, trial.treatment, **trial.arguments)
-            .result_
-            for own in (seed, seed + 10**6)
-        )
-    truth, chosen, sets = set(trial.modifiers), set(result.selected), result.selected_sets
-    count = len(truth) or np.nan
+        model = CausalStabSel(n_jobs=1, random_state=seed)
+        return model.fit(trial.X, trial.y, trial.treatment, **trial.arguments).result_
+
+
+def judge(trial: Trial, p_value: float, top: str, chosen: set[str] | None) -> dict[str, float]:
+    truth = set(trial.modifiers)
     row = {
-        "model": model,
-        "strength": strength,
-        "FDR": len(chosen - truth) / max(len(chosen), 1),
-        "TPR": len(chosen & truth) / count,
-        "FDR of sets": sum(truth.isdisjoint(one) for one in sets) / max(len(sets), 1),
-        "TPR in sets": len(truth & set().union(*sets)) / count,
-        "Global test": float(result.global_p_value <= 0.1),
-        "Top rank modifies": (result.covariates[result.ranking[0]] in truth) * len(truth) / count,
-        "Two seeds differ": float(chosen != set(again.selected)),
+        "global_test": float(p_value <= 0.1),
+        "top_rank": float(top in truth) if truth else np.nan,
     }
-    return [row]
+    if chosen is not None:
+        row["fdr"] = len(chosen - truth) / max(len(chosen), 1)
+        row["tpr"] = len(chosen & truth) / (len(truth) or np.nan)
+    return row
+
+
+def ours(trials: dict[int, Trial], twice: bool) -> list[dict[str, Any]]:
+    rows = []
+    for seed, trial in trials.items():
+        result, truth = fit(trial, seed), set(trial.modifiers)
+        top, sets = result.covariates[result.ranking[0]], result.selected_sets
+        row = judge(trial, result.global_p_value, top, set(result.selected))
+        row["set_fdr"] = sum(truth.isdisjoint(one) for one in sets) / max(len(sets), 1)
+        row["set_tpr"] = len(truth & set().union(*sets)) / (len(truth) or np.nan)
+        if twice:
+            row["seeds_differ"] = float({*fit(trial, seed + 10**6).selected} != {*result.selected})
+        rows.append({"method": "causalstabsel"} | row)
+    return rows
+
+
+def rivals(trials: dict[int, Trial]) -> list[dict[str, Any]]:
+    """coin is given this package's doubly robust scores."""
+    with tempfile.TemporaryDirectory() as folder:
+        for seed, trial in trials.items():
+            study = trial.X, trial.y, trial.treatment
+            scores = aipw_scores(*study, propensity=0.5, n_jobs=1, random_state=seed)
+            frame = trial.X.assign(y=trial.y, z=trial.treatment, score=scores)
+            frame.to_csv(Path(folder, f"{seed}.csv"), index=False)
+        printed = subprocess.check_output(["Rscript", Path(__file__).with_name("rivals.R"), folder])
+    found = pd.read_csv(io.BytesIO(printed), keep_default_na=False)
+    return [
+        {"method": one.method}
+        | judge(
+            trials[one.seed],
+            one.p_value,
+            one.top,
+            set(one.selected.split()) if one.method == "coin" else None,
+        )
+        for one in found.itertuples()
+    ]
+
+
+def run_batch(folder: str, part: str, outcome: str, model: int, first: int) -> list[dict[str, Any]]:
+    _, strength, n = PARTS[part]
+    trials = {
+        seed: draw(folder, outcome, model, strength, seed, n)
+        for seed in range(first, first + BATCH)
+    }
+    twice = (part, outcome, model) == ("modifiers", "continuous", 1)
+    cell = {"outcome": outcome, "model": model, "strength": strength, "n": n}
+    return [cell | row for row in (rivals(trials) if "rivals" in part else ours(trials, twice))]
+
+
+def picture(table: pd.DataFrame) -> Any:
+    shown = table[(table["outcome"] == "continuous") & (table["strength"] == 2)]
+    titles = {
+        "global_test": "Global test rejects at 0.1",
+        "top_rank": "Top rank is a modifier",
+        "tpr": "Modifiers selected",
+        "fdr": "False discovery rate",
+    }
+    figure, axes = pyplot.subplots(1, 4, figsize=(10, 3.2), sharey=True, layout="constrained")
+    for k, (method, part) in enumerate(shown.groupby("method", sort=False)):
+        style = {"fmt": "os^"[k], "color": (OURS, *OTHERS)[k], "label": method}
+        for ax, measure in zip(axes, titles, strict=True):
+            x = part["model"] + 0.2 * (k - 1)
+            ax.errorbar(x, part[measure], 2 * part[f"{measure}_se"], markersize=4, **style)
+    for ax, title in zip(axes, titles.values(), strict=True):
+        ax.set(xticks=list(MODELS), xlabel="Model", ylim=(0, 1))
+        ax.set_title(title, fontsize="medium")
+    axes[-1].axhline(0.1, color="black", linestyle="--", linewidth=1)
+    axes[-1].legend(frameon=False)
+    return figure
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("--directory", default=".build/trial-benchmark")
+    parser.add_argument("--docs", type=Path, default=DOCS)
     parser.add_argument("--trials", type=int, default=200)
-    parser.add_argument("--strength", type=float, nargs="+", default=[2, 0])
+    parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
     arguments = parser.parse_args()
     tasks = {
-        f"{model} - {strength} - {seed}": (arguments.folder, model, strength, seed)
-        for strength in arguments.strength
+        f"{part} - {outcome} - {model} - {first}": (arguments.folder, part, outcome, model, first)
+        for part in arguments.part or PARTS
+        for first in range(FIRST_SEED, FIRST_SEED + arguments.trials, BATCH)
+        for outcome in PARTS[part][0]
         for model in MODELS
-        for seed in range(FIRST_SEED, FIRST_SEED + arguments.trials)
     }
-    cells = pd.DataFrame(run_trials(run_trial, tasks, arguments.directory))
-    cells = cells.groupby(["strength", "model"], sort=False)
-    print((cells.mean().map("{:.3f}".format) + cells.sem().map(" ({:.3f})".format)).to_string())
+    cells = summarise(pd.DataFrame(run_trials(run_batch, tasks, arguments.directory)), CELL)
+    print(cells.to_string(index=False, float_format="%.3f", na_rep=""))
+    table = record(cells, "trial-benchmark", CELL, arguments.docs)
+    save(picture(table), "trial-benchmark", arguments.docs)
 
 
 if __name__ == "__main__":

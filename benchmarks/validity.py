@@ -1,115 +1,174 @@
-"""Error rates, power and interval coverage on every design. Prints the tables of docs/validity.md.
+"""Error rates, power and interval coverage on every design, for docs/validity.md.
 
 The method was tuned on seeds below 1,000; these trials start at 100,000. A run resumes from the
-trials already in its folder.
+trials already in its folder, and replaces the rows that it ran in docs/results/validity.csv.
 """
 
 import argparse
+import re
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from causalstabsel import CausalStabSel, CausalStabSelWarning
+from causalstabsel import CausalStabSel, CausalStabSelWarning, Result
 from causalstabsel.compare._trials import run_trials
-from designs import DESIGNS
+from designs import DESIGNS, USUAL
+from drawing import Trial
+from matplotlib import pyplot
+from reporting import DOCS, OTHERS, OURS, record, save, summarise
+from scales import SAMPLES, SCALES
+from shapes import FEW, MILLIONS, MISFITS, NOISES
 from sklearn.linear_model import Ridge
 
 FIRST_SEED = 100_000
 FIRST_SEEDS = {"xgboost, B = 20": 200_000}  # its pilot rule was chosen on the usual seeds
 TARGETS = (0.05, 0.1, 0.2)
+CELL = ["configuration", "design"]
+FAMILIES = {
+    "Additive and assorted": USUAL,
+    "Steps and joint effects": MISFITS | MILLIONS,
+    "Uneven noise, near-copies": NOISES,
+    "One to five covariates": FEW,
+    "Relative scales": SCALES,
+    "Weights, strata, imputations": SAMPLES,
+}
 WIDE = "n = 500, p = 10,000"
 MISFIT = "confounders with an unfittable prognostic function"
+CURVED = "curved prognosis, no modifiers"
+SHAPED = ["and, n = 2,000", "product, n = 2,000", "point mass, n = 2,000"]
+ADDITIVE = ["nonlinear baseline", "linear baseline", "linear, 10 confounders", "three modifiers"]
 RIDGE = {"base_learner": "ridge"}
 BOUND = {"error_control": "bound"}
 SHRUNK = {"base_learner": Ridge(alpha=300), "learner": "t", "n_pairs": 10}
 
-# name: (settings, trials, designs)
-STUDIES: dict[str, tuple[dict[str, Any], int, list[str]]] = {
-    "default": ({}, 200, [design for design in DESIGNS if design != WIDE]),
-    "default, m = n/4": ({"subsample_size": 0.25}, 200, ["nonlinear baseline"]),
-    "ridge": (RIDGE, 200, ["linear baseline", "linear, 10 confounders", MISFIT]),
-    "bound, ridge": (RIDGE | BOUND, 200, ["linear baseline"]),
+
+def default_trials(design: str) -> int:
+    """Fewer where a trial is dear, and more where a small excess is in question."""
+    if design in FEW:
+        return 1_000 if "confounded" in design else 4_000
+    if design in MILLIONS:
+        return 10
+    if re.search("[25]0,000|ten times", design):
+        return 40
+    return 200 if design in [*ADDITIVE, *NOISES] or "confounded" in design else 100
+
+
+# configuration: (settings, trials by design)
+STUDIES: dict[str, tuple[dict[str, Any], dict[str, int]]] = {
+    "default": ({}, {design: default_trials(design) for design in DESIGNS if design != WIDE}),
+    "default, m = n/4": ({"subsample_size": 0.25}, {"nonlinear baseline": 100}),
+    "default, B = 25": ({"n_pairs": 25}, {WIDE: 40}),
+    "ridge": (
+        RIDGE,
+        dict.fromkeys(["linear baseline", "linear, 10 confounders", MISFIT, CURVED, *SHAPED], 100)
+        | {"and, n = 50,000": 40, "point mass, n = 50,000": 40},
+    ),
+    "ridge T-learner": (RIDGE | {"learner": "t"}, {"linear, 10 confounders": 100, CURVED: 100}),
     "xgboost, B = 20": (
         {"base_learner": "xgboost", "n_pairs": 20},
-        40,
-        ["nonlinear baseline", "product of two covariates", "heavy tails, no modifiers"],
+        dict.fromkeys(["nonlinear baseline", "heavy tails, no modifiers", *SHAPED], 40),
     ),
-    "default, B = 25": ({"n_pairs": 25}, 40, [WIDE]),
     "spline on CATE estimates, B = 10": (
         {"select_on": "cate", "n_pairs": 10},
-        200,
-        ["nonlinear baseline"],
+        {"nonlinear baseline": 100, "point mass, n = 50,000": 40},
     ),
     "ridge X-learner, adaptive lasso, m = n/4, B = 20": (
         RIDGE
         | {"learner": "x", "selector": "adaptive_lasso", "subsample_size": 0.25, "n_pairs": 20},
-        200,
-        ["three modifiers"],
+        {"three modifiers": 100},
     ),
-    "shrunk T-learner, B = 10": (SHRUNK, 40, ["correlation 0.75"]),
-    "bound, shrunk T-learner, B = 10": (SHRUNK | BOUND, 200, ["correlation 0.75"]),
-    "bound, ridge, m = n/4": (RIDGE | BOUND | {"subsample_size": 0.25}, 100, ["linear baseline"]),
-    "bound, spline": (BOUND, 100, ["nonlinear baseline"]),
+    "shrunk T-learner, B = 10": (SHRUNK, {"correlation 0.75": 40}),
+    "bound, ridge": (RIDGE | BOUND, {"linear baseline": 100, CURVED: 100}),
+    "bound, shrunk T-learner, B = 10": (SHRUNK | BOUND, {"correlation 0.75": 100}),
+    "bound, ridge, m = n/4": (RIDGE | BOUND | {"subsample_size": 0.25}, {"linear baseline": 40}),
+    "bound, spline": (BOUND, {"nonlinear baseline": 40}),
 }
 
 
-def run_trial(study: str, design: str, seed: int) -> list[dict[str, Any]]:
+def fit(configuration: str, trial: Trial, seed: int) -> Result:
+    model = CausalStabSel(n_jobs=1, random_state=seed, **STUDIES[configuration][0])
+    return model.fit(trial.X, trial.y, trial.treatment, **trial.arguments).result_
+
+
+def run_trial(configuration: str, design: str, seed: int) -> list[dict[str, Any]]:
     trial = DESIGNS[design](seed)
-    model = CausalStabSel(n_jobs=1, random_state=seed, **STUDIES[study][0])
+    truth, row = set(trial.modifiers), dict[str, Any](configuration=configuration, design=design)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CausalStabSelWarning)
-        result = model.fit(trial.X, trial.y, trial.treatment, **trial.arguments).result_
+        result = fit(configuration, trial, seed)
         chosen = {target: set(result.select(target)) for target in TARGETS}
-    truth = set(trial.modifiers)
-    row: dict[str, Any] = {"study": study, "design": design}
+        if (configuration, design) == ("default", "linear baseline") and seed % 2:
+            again = fit(configuration, trial, seed + 10**6)
+            differ = {"seeds_differ": float(set(again.selected) != chosen[0.1])}
+        else:
+            differ = {}
     for target, names in chosen.items():
-        row[f"FDR at {target}"] = len(names - truth) / max(len(names), 1)
-    row["E(FP) at 1"] = len(set(result.select(target_fp=1)) - truth)
-    row["TPR at 0.1"] = len(chosen[0.1] & truth) / len(truth) if truth else np.nan
-    p_value = result.global_p_value
-    row["Global test at 0.1"] = np.nan if p_value is None else float(p_value <= 0.1)
-    row["ATE coverage"] = float(result.ate.ci[0] <= trial.ate <= result.ate.ci[1])
-    return [row]
+        row[f"fdr_{target}"] = len(names - truth) / max(len(names), 1)
+    sets, p_value = result.selected_sets, result.global_p_value
+    low, high = (result.ratio or result.ate).ci
+    row |= {
+        "efp_1": len(set(result.select(target_fp=1)) - truth),
+        "set_fdr_0.1": sum(truth.isdisjoint(one) for one in sets) / max(len(sets), 1),
+        "tpr": len(chosen[0.1] & truth) / (len(truth) or np.nan),
+        "global_test": np.nan if p_value is None else float(p_value <= 0.1),
+        "coverage": np.nan if np.isnan(trial.ate) else float(low <= trial.ate <= high),
+    }
+    return [row | differ]
 
 
-def cell(values: pd.Series) -> str:
-    """Mean (Monte Carlo error), in bold if over two errors above the column's target."""
-    if values.isna().all():
-        return ""
-    mean, error, name = values.mean(), values.sem(), str(values.name)
-    if name.startswith(("Global", "ATE")):
-        return f"{mean:.2f}"
-    digits = 2 if name.startswith("E(FP)") else 3
-    text = f"{mean:.{digits}f} ({error:.{digits}f})"
-    failed = not name.startswith("TPR") and mean > float(name.split()[-1]) + 2 * error
-    return f"**{text}**" if failed else text
+def excesses(table: pd.DataFrame) -> pd.DataFrame:
+    """The error rates that are over two Monte Carlo errors above their targets."""
+    found = []
+    for measure in (*(f"fdr_{target}" for target in TARGETS), "efp_1", "set_fdr_0.1"):
+        rate, error = table[measure], table[f"{measure}_se"]
+        over = rate > float(measure.rpartition("_")[2]) + 2 * error
+        found.append(table[CELL].assign(measure=measure, rate=rate, error=error)[over])
+    return pd.concat(found).sort_index()
 
 
-def print_tables(rows: pd.DataFrame) -> None:
-    measures = list(rows.columns[2:])
-    print("| Configuration | Design | Trials | " + " | ".join(measures) + " |")
-    print("|---" * (3 + len(measures)) + "|")
-    for (study, design), part in rows.groupby(["study", "design"], sort=False):
-        cells = " | ".join(cell(part[measure]) for measure in measures)
-        print(f"| {study} | {design} | {len(part)} | {cells} |")
+def picture(table: pd.DataFrame) -> Any:
+    """A dot for each design, in a row for each family."""
+    default = table[table["configuration"] == "default"].reset_index(drop=True)
+    over = excesses(default)
+    figure, axes = pyplot.subplots(1, 3, figsize=(10, 3.4), sharey=True, layout="constrained")
+    for ax, target in zip(axes, TARGETS, strict=True):
+        measure = f"fdr_{target}"
+        for k, designs in enumerate(FAMILIES.values()):
+            part = default[default["design"].isin(list(designs))]
+            high = part.index.isin(over.index[over["measure"] == measure])
+            heights = k + np.linspace(-0.3, 0.3, len(part))
+            ax.scatter(part[measure], heights, s=12, color=np.where(high, OTHERS[0], OURS))
+        ax.axvline(target, color="black", linestyle="--", linewidth=1)
+        ax.set(xlabel="Measured false discovery rate", xlim=(-0.01, 0.35))
+        ax.set_title(f"Target {target}", fontsize="medium")
+    axes[0].set_yticks(range(len(FAMILIES)), list(FAMILIES))
+    axes[0].invert_yaxis()
+    return figure
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--directory", default=".build/validity")
+    parser.add_argument("--docs", type=Path, default=DOCS)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--study", action="append", choices=STUDIES, help="default: all")
+    parser.add_argument("--design", default="", help="a regular expression; default: all")
     arguments = parser.parse_args()
     tasks = {
         f"{study} - {design} - {seed}": (study, design, seed)
         for study in arguments.study or STUDIES
-        for design in STUDIES[study][2]
         for first in [FIRST_SEEDS.get(study, FIRST_SEED)]
-        for seed in range(first, first + STUDIES[study][1])
+        for design, count in STUDIES[study][1].items()
+        if re.search(arguments.design, design)
+        for seed in range(first, first + count)
     }
-    rows = run_trials(run_trial, tasks, arguments.directory, arguments.jobs)
-    print_tables(pd.DataFrame(rows))
+    rows = pd.DataFrame(run_trials(run_trial, tasks, arguments.directory, arguments.jobs))
+    table = record(summarise(rows, CELL), "validity", CELL, arguments.docs)
+    save(picture(table), "validity", arguments.docs)
+    print(f"{len(table)} cells. Over two errors above the target:")
+    print(excesses(table).to_string(index=False, float_format="%.3f"))
 
 
 if __name__ == "__main__":

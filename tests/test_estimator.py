@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import sklearn
 from causalstabsel import CausalStabSel, CausalStabSelWarning, InputError, _estimator, simulate
-from causalstabsel._inputs.study import StudyArguments
+from causalstabsel._inputs.call import StudyArguments
 from causalstabsel.datasets import load_birthweight
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone

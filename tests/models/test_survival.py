@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from causalstabsel._inputs.study import read_study
+from causalstabsel._inputs.call import read_study
 from causalstabsel._models.basis import build_design
 from causalstabsel._models.censoring import uncensored_outcome
 from causalstabsel._numerics.parallel import Workers

@@ -5,7 +5,8 @@ import statsmodels.api as sm
 import xgboost
 from causalstabsel._models.features import Features
 from causalstabsel._models.regressors import BOOSTING, BinnedData, boost
-from causalstabsel._numerics.design import Groups
+from causalstabsel._numerics import kernels
+from causalstabsel._numerics.design import Groups, shares_of_chunks
 from causalstabsel._numerics.lasso import WideDesign, gram_paths
 from causalstabsel._numerics.likelihood import Cox, Logistic, maximise
 from causalstabsel._numerics.moments import centre_gram, gram_of, sums_by_label
@@ -81,6 +82,39 @@ def test_sums_match_numpy():
     assert_allclose(centre_gram(matrix.T @ matrix), 2999 * np.cov(matrix[:, 1:].T))
     expected = [scaled[labels == k].sum(axis=0) for k in range(4)]
     assert_allclose(sums_by_label(matrix, weights, labels, Workers()), expected)
+
+
+@given(st.integers(0, 1000), st.integers(1, 100), st.sampled_from([np.float32, np.float64]))
+def test_row_and_column_kernels_match_numpy(seed, n, real):
+    rng = np.random.default_rng(seed)
+    matrix, weights = rng.normal(size=(n, 6)).astype(real), rng.random(n).astype(real)
+    columns, gathered = np.array([4, 0, 4, 5], np.intp), np.empty((4, n), real)
+    kernels.gather_columns(matrix, columns, gathered)
+    assert_array_equal(gathered, matrix[:, columns].T)
+
+    index, products = rng.integers(4, size=(5, 3)), np.empty((5, n), real)
+    kernels.multiply_rows(gathered, index, weights, products)
+    assert_allclose(products, weights * gathered[index].prod(axis=1), rtol=1e-5)
+
+    labels, sums = rng.integers(3, size=n), np.zeros((5, 3))
+    kernels.add_columns_by_label(products, weights, labels, sums)
+    assert_allclose(sums, (products * weights) @ np.eye(3)[labels], atol=1e-4)
+
+
+def test_spline_moments_match_numpy():
+    rng = np.random.default_rng(0)
+    seen = rng.random((3, 200)) < 0.8
+    line, knots = rng.normal(size=(3, 200)) * seen, np.sort(rng.normal(size=(4, 3)), axis=0)
+    cubes = np.maximum(line - knots[:, :, None], 0) ** 3 * seen
+    terms = np.stack([seen, line, *cubes, line**2], axis=1)
+    assert_allclose(kernels.spline_moments(line, seen, knots), terms @ terms.transpose(0, 2, 1))
+
+
+@given(st.integers(1, 200_000))
+def test_shares_of_chunks_hold_each_row_once(n):
+    rows = np.arange(n)
+    parts = [rows[chunk] for share in shares_of_chunks(n) for chunk in share]
+    assert_array_equal(np.concatenate(parts), rows)
 
 
 def test_boosting_without_the_gil_matches_xgboosts_own_loop():

@@ -52,16 +52,18 @@ def _contrasts(codes: Array) -> Array:
 
 def _numeric_splines(table: Table, curved: bool, workers: Workers) -> Splines:
     values = table.values
-    sample = values[spaced_rows(len(values), _SAMPLE_ROWS)]
-    step = max(1, 25_000 // len(sample))
+    sample = (
+        values if len(values) <= _SAMPLE_ROWS else values[spaced_rows(len(values), _SAMPLE_ROWS)]
+    )
+    step = max(1, 100_000 // len(sample))
     parts = workers.unless(sample.size <= BRIEF_CELLS).map(
-        lambda start: fit_splines(np.ascontiguousarray(sample[:, start : start + step]), curved),
+        lambda start: fit_splines(np.asfortranarray(sample[:, start : start + step]), curved),
         range(0, sample.shape[1], step),
     )
     joined = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     splines = Splines(*map(np.ascontiguousarray, joined))
     if len(sample) < len(values):  # a rare value may have missed the sample, or nearly
-        typical = np.sort(sample, axis=0)[len(sample) // 50]
+        typical = np.sort(sample[:1_000], axis=0)[500]
         for j in np.flatnonzero((splines.widths == 0) | ((sample == typical).mean(axis=0) > 0.98)):
             for whole, own in zip(splines, fit_splines(values[:, [j]], curved), strict=True):
                 whole[..., [j]] = own

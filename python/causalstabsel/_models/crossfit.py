@@ -1,5 +1,7 @@
 """Cross-fitted outcome regressions: a group lasso whose penalty the held-out folds choose."""
 
+from functools import reduce
+
 import numpy as np
 from scipy import special
 
@@ -44,9 +46,9 @@ class CrossFitter:
         self.rows = rows_by_label(self.label)
         self.rows += [np.empty(0, np.intp)] * (2 * self.n_folds - len(self.rows))
         if design.narrow:
-            self.grams = np.stack(
-                workers.map(lambda rows: gram_of(design.matrix, rows, root), self.rows)
-            )
+            self.grams = workers.map(lambda rows: gram_of(design.matrix, rows, root), self.rows)
+            self.arm_grams = workers.map(lambda arm: reduce(np.add, self.grams[arm::2]), (0, 1))
+            self.gram = self.arm_grams[0] + self.arm_grams[1]
         else:
             self.wide = WideDesign(design.matrix, root, design.groups, rough)
 
@@ -69,7 +71,8 @@ class CrossFitter:
         columns = groups.with_intercept(np.flatnonzero(~groups.curved))
         if not self.design.narrow or 3 * len(columns) > len(y):
             return np.zeros(len(y))
-        grams, sums = self.grams[:, columns[:, None], columns], self._sums(y)[:, columns]
+        grams = np.array([gram[np.ix_(columns, columns)] for gram in self.grams])
+        sums = self._sums(y)[:, columns]
         slopes = np.zeros((matrix.shape[1], self.n_folds))
         for k in range(self.n_folds):
             train = np.arange(len(sums)) // 2 != k
@@ -104,14 +107,16 @@ class CrossFitter:
     def _narrow_fold(
         self, y: Array, sums: Array, train: Array, test: Array, penalties: Array
     ) -> tuple[Array, Array]:
-        gram, cross = self.grams[train].sum(axis=0), sums[train].sum(axis=0)
-        slopes = np.zeros((1, len(penalties), len(gram) - 1))
+        held_gram = (
+            self.grams[test[0]] if len(test) == 1 else self.grams[test[0]] + self.grams[test[1]]
+        )
+        gram = (self.arm_grams[test[0] % 2] if len(test) == 1 else self.gram) - held_gram
+        cross, slopes = sums[train].sum(axis=0), np.zeros((1, len(penalties), len(gram) - 1))
         centred, ones = centre_cross(cross[None], gram[0]), np.ones((1, penalties.shape[1]))
         groups = self.design.groups
         gram_paths(centre_gram(gram), centred, groups, penalties, ones, _TOLERANCE, slopes)
         beta = np.column_stack([(cross[0] - slopes[0] @ gram[0, 1:]) / gram[0, 0], slopes[0]])
-        held_gram, held_cross = self.grams[test].sum(axis=0), sums[test].sum(axis=0)
-        return beta, ((beta @ held_gram - 2 * held_cross) * beta).sum(axis=1)
+        return beta, ((beta @ held_gram - 2 * sums[test].sum(axis=0)) * beta).sum(axis=1)
 
     def _wide_fold(
         self, y: Array, sums: Array, train: Array, test: Array, penalties: Array

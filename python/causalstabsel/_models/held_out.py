@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .._numerics.design import TALL_ROWS, Design
-from .._numerics.lasso import WideDesign, gram_paths
-from .._numerics.moments import centre_gram, gram_of
+from .._numerics.design import TALL_ROWS
+from .._numerics.lasso import gram_paths
+from .._numerics.moments import centre_gram
 from .._numerics.sampling import deal
 from .._types import Array
 from .crossfit import CrossFitter, penalty_path
@@ -30,13 +30,13 @@ class HeldOut(Protocol):
 class LeaveOneOut:
     """A group lasso whose left-out residuals come from one Newton step at the fit on all rows."""
 
-    def __init__(self, design: Design) -> None:
-        self.design, self.rows = design, np.arange(len(design.matrix))
+    def __init__(self, fitter: CrossFitter) -> None:
+        self.design = design = fitter.design
+        self.rows = np.arange(len(design.matrix))
         if design.narrow:
-            gram = gram_of(design.matrix, self.rows)
-            self.gram = centre_gram(gram)
+            self.gram = centre_gram(fitter.gram)
         else:
-            self.wide = WideDesign(design.matrix, None, design.groups, rough=True)
+            self.wide = fitter.wide
 
     def predict(self, y: Array) -> Array:
         centred = y - y.mean()
@@ -92,7 +92,7 @@ def choose_held_out(views: Views, first: CrossFitter) -> HeldOut:
     if study.n_rows >= TALL_ROWS or not settings.configuration.calibrated:
         return AveragedFolds([first])
     if study.clusters is None and study.weights is None and settings.nuisance_folds is None:
-        return LeaveOneOut(first.design)
+        return LeaveOneOut(first)
     generator = settings.generator("more folds")
     folds = (deal(study.units, study.balance, first.n_folds, generator) for _ in range(1, _SPLITS))
     more = [

@@ -9,6 +9,8 @@ from .._types import Array
 
 TALL_ROWS = 10_000
 CHUNK_ROWS = 4_096
+SHARED_ROWS = 2_000  # from here on, a pass over the rows is worth sharing among threads
+_SHARES = 8
 BRIEF_CELLS = 200_000  # below this, work on one outcome is too brief to share among threads
 
 
@@ -61,4 +63,14 @@ def is_narrow(n_rows: int, n_columns: int) -> bool:
 
 
 def row_chunks(n_rows: int) -> list[slice]:
-    return [slice(start, start + 4 * CHUNK_ROWS) for start in range(0, n_rows, 4 * CHUNK_ROWS)]
+    """Equal parts, and an even number of them unless the rows are few."""
+    count = 2 * -(-n_rows // (2 * CHUNK_ROWS)) if n_rows >= SHARED_ROWS else 1
+    step = max(-(-n_rows // count), 1)
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
+
+
+def shares_of_chunks(n_rows: int) -> list[list[slice]]:
+    """The chunks in a fixed number of runs, so that sums do not depend on the threads."""
+    chunks = row_chunks(n_rows)
+    step = -(-len(chunks) // _SHARES)
+    return [chunks[start : start + step] for start in range(0, len(chunks), step)]

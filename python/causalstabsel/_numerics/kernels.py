@@ -61,6 +61,27 @@ def expand_splines(
 
 
 @compiled
+def spline_moments(line: Array, seen: Array, knots: Array) -> Array:
+    """For each row x of ``line``, the Gram matrix of 1, x, four truncated cubes and x squared."""
+    out, terms = np.empty((len(line), 7, 7)), np.empty((7, line.shape[1]))
+    for j in range(len(line)):
+        for i in range(line.shape[1]):
+            x = line[j, i]
+            terms[0, i], terms[1, i], terms[6, i] = seen[j, i], x, x * x
+        for k in range(4):
+            for i in range(line.shape[1]):
+                excess = max(line[j, i] - knots[k, j], 0.0)
+                terms[2 + k, i] = excess * excess * excess * terms[0, i]
+        for a in range(7):
+            for b in range(a + 1):
+                total = 0.0
+                for i in range(line.shape[1]):
+                    total += terms[a, i] * terms[b, i]
+                out[j, a, b] = out[j, b, a] = total
+    return out
+
+
+@compiled
 def add_rows_by_label(matrix: Array, weights: Array, labels: Array, out: Array) -> None:
     """``out[labels[i]] += weights[i] * matrix[i]``, in one pass and with no copy of the matrix."""
     for i in range(len(matrix)):
@@ -77,6 +98,32 @@ def weighted_squares(matrix: Array, weights: Array) -> Array:
         for j in range(matrix.shape[1]):
             out[j] += weights[i] * matrix[i, j] * matrix[i, j]
     return out
+
+
+@compiled
+def add_columns_by_label(values: Array, weights: Array, labels: Array, out: Array) -> None:
+    """``out[:, labels[i]] += weights[i] * values[:, i]``."""
+    for k in range(len(values)):
+        for i in range(len(labels)):
+            out[k, np.uintp(labels[i])] += weights[i] * values[k, i]
+
+
+@compiled
+def multiply_rows(factors: Array, index: Array, multiplier: Array, out: Array) -> None:
+    """``out[k]`` is ``multiplier`` times the three rows ``factors[index[k]]``."""
+    for k in range(len(index)):
+        a, b, c = factors[index[k, 0]], factors[index[k, 1]], factors[index[k, 2]]
+        for i in range(len(multiplier)):
+            out[k, i] = multiplier[i] * a[i] * b[i] * c[i]
+
+
+@compiled
+def gather_columns(matrix: Array, columns: Array, out: Array) -> None:
+    """``out = matrix[:, columns].T``, a few rows at a time so that they stay in the cache."""
+    for start in range(0, len(matrix), 32):
+        for k in range(len(columns)):
+            for i in range(start, min(start + 32, len(matrix))):
+                out[k, i] = matrix[i, np.uintp(columns[k])]
 
 
 @compiled

@@ -11,12 +11,12 @@ import numpy as np
 from .._types import Array
 from .kernels import add_rows_by_label, gather_scaled, partial_out_first
 from .parallel import Workers
-from .plan import Plan, rows_by_label
+from .plan import REPLAY_PAIRS, Plan, rows_by_label
 
 _PASS_ROWS = 131_072
 _GRAM_ROWS = 1_024
 _SHARES = 8  # a fixed number, so that sums do not depend on the threads
-_ONES = np.ones(_GRAM_ROWS)
+_ONES = np.ones(4 * _GRAM_ROWS)
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,24 @@ class Outcomes:
 
 def gram_of(matrix: Array, rows: Array, multiplier: Array | None = None, real: Any = None) -> Array:
     """The Gram matrix of some rows, each scaled by its ``multiplier``; products are in ``real``."""
-    total = None
-    for start in range(0, max(len(rows), 1), _GRAM_ROWS):
-        chunk = rows[start : start + _GRAM_ROWS]
+    return _gram_in_parts(matrix, rows, multiplier, real).astype(float, copy=False)
+
+
+def _gram_in_parts(matrix: Array, rows: Array, multiplier: Array | None, real: Any) -> Array:
+    """The same, but left in ``real`` if one product gives it."""
+    total, step = None, _GRAM_ROWS * (4 if matrix.shape[1] > 256 else 1)
+    for start in range(0, max(len(rows), 1), step):
+        chunk = rows[start : start + step]
         part = np.empty((len(chunk), matrix.shape[1]), real or matrix.dtype)
         gather_scaled(matrix, chunk, _ONES if multiplier is None else multiplier[chunk], part)
-        product = (part.T @ part).astype(float, copy=False)
-        total = product if total is None else np.add(total, product, out=total)
+        product = _symmetric_product(part)
+        total = product if total is None else np.add(total, product, dtype=float)
     return np.asarray(total)
+
+
+def _symmetric_product(part: Array) -> Array:
+    """NumPy mirrors its half-product slowly, so with few rows the whole product is quicker."""
+    return part.T @ (part.copy() if 2 * len(part) < part.shape[1] else part)
 
 
 def _passes(n_rows: int) -> list[slice]:
@@ -106,7 +116,7 @@ class Moments:
         self.real = np.float32 if rough else np.float64
         self.by_block: Array | None = None
         if not plan.summed:
-            self.total = self._gram_of(np.arange(len(matrix)), matrix.dtype)
+            self.total = self._gram_of(np.arange(len(matrix)), matrix.dtype).astype(float)
             return
         blocks, width = rows_by_label(plan.block), matrix.shape[1]
         self.by_block = by_block = np.empty((len(blocks), width, width), self.real)
@@ -118,8 +128,8 @@ class Moments:
                 total += gram
             return total
 
-        self.total = np.sum(
-            [*workers.stream(fill, np.array_split(np.arange(len(blocks)), _SHARES))], axis=0
+        self.total = sum(
+            workers.stream(fill, np.array_split(np.arange(len(blocks)), _SHARES)), np.zeros(1)
         )
 
     def on(self, plan: Plan, workers: Workers) -> "Moments":
@@ -133,7 +143,7 @@ class Moments:
     def _gram_of(self, rows: Array, real: Any) -> Array:
         if self.multiplier is not None:
             rows = rows[self.multiplier[rows] != 0]
-        return gram_of(self.matrix, rows, self.multiplier, real)
+        return _gram_in_parts(self.matrix, rows, self.multiplier, real)
 
     def gram(self, subsample: int) -> Array:
         if self.by_block is None:
@@ -166,7 +176,7 @@ class Moments:
         first = self.gram(2 * pair)
         if left.mean() > 0.25:
             return first, self.gram(2 * pair + 1)
-        second = self.total - first
+        second = self._rough_total - first
         if left.any():
             second -= self._gram_of(np.flatnonzero(left[self.plan.block]), self.matrix.dtype)
         return first, second
@@ -175,9 +185,13 @@ class Moments:
 def cross_by_subsample(
     matrix: Array, multiplier: Array, outcomes: Outcomes, plan: Plan, workers: Workers
 ) -> tuple[Array, Array]:
-    """Cross-products with every outcome, from block sums: for each subsample, and in total."""
+    """Cross-products with every outcome, from block sums: for each subsample, and in total.
+
+    Replays need only the first pairs.
+    """
     fitted = sums_by_label(matrix, multiplier * outcomes.fitted, plan.block, workers)
-    members = np.vstack([plan.members, np.ones(len(fitted))])
+    members = plan.members[: 2 * REPLAY_PAIRS] if outcomes.signs.any() else plan.members
+    members = np.vstack([members, np.ones(len(fitted))])
     cross = (members @ fitted)[:, None, :]
     if outcomes.signs.any():
         by_cell = sums_by_label(matrix, multiplier * outcomes.residual, plan.cell, workers)
@@ -185,8 +199,17 @@ def cross_by_subsample(
         block_of_cell[plan.cell] = plan.block
         blocks = rows_by_label(block_of_cell)
         by_block = np.empty((len(blocks), len(outcomes.signs), matrix.shape[1]))
-        for out, cells in zip(by_block, blocks, strict=True):
-            np.matmul(outcomes.signs[:, cells], by_cell[cells], out=out)
-        replayed = np.tensordot(members, by_block, 1)
-        cross = np.add(replayed, cross, out=replayed)
+        signs = outcomes.signs.T.astype(float)
+        replayed = np.empty((len(members), *by_block.shape[1:]))
+
+        def by_blocks(some: Array) -> None:
+            for block in some:
+                np.matmul(signs[blocks[block]].T, by_cell[blocks[block]], out=by_block[block])
+
+        def by_subsamples(some: Array) -> None:
+            replayed[some] = np.tensordot(members[some], by_block, 1) + cross[some]
+
+        workers.map(by_blocks, np.array_split(np.arange(len(blocks)), 2))
+        workers.map(by_subsamples, np.array_split(np.arange(len(members)), 2))
+        cross = replayed
     return cross[:-1], cross[-1]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .kernels import expand_splines
+from .kernels import expand_splines, spline_moments
 
 _KNOT_QUANTILES = np.array([0.05, 0.35, 0.65, 0.95])
 
@@ -53,10 +53,8 @@ def _curved_terms(line: Array, seen: Array, knots: Array) -> tuple[Array, Array]
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = np.nan_to_num(1 / (knots[3] - knots[:3]), nan=0, posinf=0)
     knots = np.nan_to_num(knots)
-    excess = np.maximum(line - knots[:, None, :], 0)
-    raw = np.concatenate([seen[None], line[None], excess * excess * excess * seen])
-    by_column = np.ascontiguousarray(raw.transpose(2, 0, 1))
-    gram = by_column @ by_column.transpose(0, 2, 1) / n_rows
+    moments = spline_moments(np.ascontiguousarray(line.T), np.ascontiguousarray(seen.T), knots)
+    gram = moments[:, :6, :6] / n_rows
     basis = np.zeros((4, n_columns, 6))
     basis[0, :, 0] = basis[1, :, 1] = 1
     for k in (0, 1):
@@ -77,7 +75,7 @@ def _curved_terms(line: Array, seen: Array, knots: Array) -> tuple[Array, Array]
         basis[k] *= (usable[k] / np.sqrt(np.where(usable[k], after, 1)))[:, None]
     widths = usable[2].astype(int) + (usable[2] & usable[3])
     # Rotate the pair so that the first column is the one closest to a parabola.
-    toward = (basis[2:] * (by_column @ (line * line).T[:, :, None])[:, :, 0]).sum(axis=2)
+    toward = (basis[2:] * moments[:, 6, :6]).sum(axis=2)
     angle = np.where(widths == 2, np.arctan2(toward[1], toward[0]), 0)[:, None]
     cos, sin = np.cos(angle), np.sin(angle)
     basis[2], basis[3] = cos * basis[2] + sin * basis[3], cos * basis[3] - sin * basis[2]

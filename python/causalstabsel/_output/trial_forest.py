@@ -82,24 +82,10 @@ def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
 
     patients = table["n_treated"] + table["n_control"]
     ax.hlines(rows, table[f"{measure}_low"], table[f"{measure}_high"], color="black", linewidth=1)
-    ax.scatter(
-        table[f"{measure}_shrunken"],
-        rows + 0.27,
-        14,
-        "white",
-        "D",
-        edgecolors=CONTRAST,
-        label="Shrunken",
-    )
-    ax.scatter(
-        table[measure],
-        rows,
-        10 + 50 * patients / patients.max(),
-        MAIN,
-        "s",
-        zorder=3,
-        label="Estimate",
-    )
+    diamonds = {"marker": "D", "s": 14, "color": "white", "edgecolors": CONTRAST}
+    ax.scatter(table[f"{measure}_shrunken"], rows + 0.27, label="Shrunken", **diamonds)
+    sizes = 10 + 50 * patients / patients.max()
+    ax.scatter(table[measure], rows, s=sizes, color=MAIN, marker="s", zorder=3, label="Estimate")
     for overall in table.loc[table["origin"] == "overall", measure]:
         ax.axvline(overall, color=MAIN, linestyle=":", linewidth=0.8)
     effect_axis(ax, "x", measure == "ratio")

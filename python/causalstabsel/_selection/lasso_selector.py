@@ -20,7 +20,7 @@ SATURATING_GRID_POINTS = 50  # with more columns than rows, the lasso fits exact
 NOISE_GRID_RATIO = 1.15
 NOISE_SELECTS_SHARE, NOISE_SELECTS_MOST = 0.35, 20
 ADAPTIVE_RIDGE = 0.01
-_FEW_COLUMNS = 128
+_FEW_COLUMNS, _BRIEF_COLUMNS = 128, 400
 
 
 class LassoSelector:
@@ -64,7 +64,11 @@ class LassoSelector:
             self.wide = WideDesign(design.matrix, contrast, design.groups, rough)
         single = rough and design.narrow and not plan.summed
         self.matrix = design.matrix.astype(np.float32) if single else design.matrix
-        small = plan.summed or design.matrix.size <= BRIEF_CELLS
+        small = (
+            design.matrix.shape[1] <= _BRIEF_COLUMNS
+            if plan.summed
+            else design.matrix.size <= BRIEF_CELLS
+        )
         self.brief = not adaptive and small and not self._lone_by_rows
 
     def on(self, plan: Plan, workers: Workers) -> "LassoSelector":
@@ -112,10 +116,9 @@ class LassoSelector:
             norms = self.wide.score_norms(self.plan.rows(subsample), summary)
             scales = self._scales(subsample, summary, None)
         else:
-            gram, first_row = grams[subsample]
-            cross = centre_cross(summary, first_row)
+            cross = centre_cross(summary, grams.first_row(subsample))
             norms = np.sqrt(self.groups.total(cross**2))
-            scales = self._scales(subsample, cross, gram)
+            scales = self._scales(subsample, cross, grams[subsample][0] if self.adaptive else None)
         return float((norms / scales / self._unit()).max())
 
     def grid(self, largest: float) -> Array:

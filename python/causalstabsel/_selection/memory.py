@@ -13,7 +13,7 @@ def require_room(views: Views) -> None:
     cells = float(study.n_rows) * n_columns
     need = cells * (4 if cells > SINGLE_PRECISION_CELLS else 8) + 200.0 * study.n_rows
     if is_narrow(study.n_rows, n_columns):
-        need += 8.0 * n_columns**2 * (12 + 4 * n_threads)
+        need += 8.0 * n_columns**2 * (16 + 12 * n_threads) + min(2.0**30, 2_000 * n_columns**2)
     else:
         need += cells * (12 + 4 * n_threads)
     if configuration.lasso is None or not configuration.on_residuals:

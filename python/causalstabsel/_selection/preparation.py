@@ -13,7 +13,6 @@ from .._models.precision import precision_weights
 from .._models.relative import LinkFit, fit_link
 from .._models.residuals import Residuals
 from .._models.views import Views
-from .._numerics.design import row_chunks
 from .._numerics.moments import Moments
 from .._numerics.parallel import Workers
 from .._numerics.plan import Plan
@@ -61,8 +60,7 @@ def _beyond(
         part = dictionary.combine(own, np.array([coefficients[t] for t in own]), contrast, workers)
         columns = groups.with_intercept(dictionary.groups_of(owners))
         basis: list[Term] = [(), *((dictionary.piece(column),) for column in columns[1:])]
-        chunks = row_chunks(len(part))
-        cross = sum(dictionary.values(basis, rows, contrast[rows]) @ part[rows] for rows in chunks)
+        cross = dictionary.project(basis, contrast * part, workers)
         slopes = np.linalg.lstsq(gram.rows(columns)[:, columns], cross, rcond=1e-9)[0]
         total += part - dictionary.combine(basis, slopes, contrast, workers)
     return total

@@ -16,6 +16,7 @@ from .preparation import Prepared
 _MOST_PROGNOSTIC = 40  # columns
 _PLAINLY = 0.01  # false covariates expected at that evidence
 _SELECTION_SHARE, _MOST_ADDED = 0.2, 4.0
+_FEW = 3  # with more than this many, being one of them says less
 
 
 def plainly_prognostic(prepared: Prepared, nuisances: Nuisances, n_candidates: int) -> Array:
@@ -45,5 +46,5 @@ def leanings(plain: Array, nuisances: Nuisances, n_candidates: int) -> Array:
     if not plain.any() or explained_share(nuisances.propensity) > CONFOUNDED:
         return np.ones(len(plain))
     added = _SELECTION_SHARE / (1 - _SELECTION_SHARE) * n_candidates / plain.sum()
-    weights = 1 + plain * min(added, _MOST_ADDED)
+    weights = 1 + plain * min(added, _MOST_ADDED) * min(_FEW / plain.sum(), 1) ** 2
     return weights / weights[:n_candidates].mean()

@@ -57,7 +57,7 @@ class Rounds:
                 assemble(views, plan, self.nuisances, self.prepared, self.leanings), sets=self.sets
             )
         else:
-            plan = redraw(self.plan, views.study, self.draws)
+            plan = redraw(self.plan, views.study, views.n_columns, self.draws)
             procedure = reassemble(self.procedure, views, plan, self.nuisances, self.prepared)
         findings, terms = self.prepared.effect.findings, None
         if findings and self.selects_terms:

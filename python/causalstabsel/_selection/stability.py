@@ -8,6 +8,7 @@ import numpy as np
 
 from .._numerics.moments import Outcomes
 from .._numerics.parallel import Workers
+from .._numerics.plan import REPLAY_PAIRS
 from .._types import Array
 from .effects import Effects
 from .scoring import CUTOFF, points_kept, running_bound, stability_scores
@@ -18,9 +19,6 @@ from .term_selector import TermSelector
 _POINTS_PAST_CUTOFF = 2
 _PROBE_STEP = 10
 _BATCHES = 20
-# A replay's score from fewer pairs is a little noisier than the observed one, which errs on the
-# safe side by a few percent of an efp score. The saving buys more replays, which matter far more.
-REPLAY_PAIRS = 25
 
 
 @dataclass(frozen=True)

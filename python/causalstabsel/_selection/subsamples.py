@@ -8,15 +8,16 @@ from .._inputs.settings import Settings
 from .._inputs.study import Study
 from .._messages import InputError
 from .._models.folds import draw_folds
-from .._numerics.design import TALL_ROWS
+from .._numerics.design import TALL_ROWS, is_narrow
 from .._numerics.plan import Plan
 from .._numerics.sampling import deal, draw_pairs
 
-MAX_BLOCKS = 256
+MAX_BLOCKS, _FEWEST_EARLY_BLOCKS = 256, 48
 _CELLS_PER_BLOCK = 16
 _MIN_ARM_IN_SUBSAMPLE = 3
 SUMMED_ROWS = MAX_BLOCKS * _CELLS_PER_BLOCK
 _BLOCK_GRAM_BYTES = 2**29
+_REDEALT_COLUMNS = 400
 _MOST_REDEALT = 30_000  # rows
 
 
@@ -42,11 +43,14 @@ def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
     share = _subsample_share(study, settings.subsample_size)
     block = cell = unit = study.units
     n_units = int(unit.max()) + 1
-    n_blocks = min(MAX_BLOCKS, _BLOCK_GRAM_BYTES // (8 * n_columns**2) // 2 * 2)
-    smaller_arm = min(study.treatment.sum(), (1 - study.treatment).sum())
     configuration = settings.configuration
-    early = configuration.on_residuals and configuration.plain_lasso and n_blocks == MAX_BLOCKS
-    tall = study.n_rows >= (SUMMED_ROWS if early else TALL_ROWS)
+    rough = configuration.on_residuals and configuration.plain_lasso
+    affordable = _BLOCK_GRAM_BYTES // ((4 if rough else 8) * n_columns**2)
+    n_blocks = min(MAX_BLOCKS, affordable // 2 * 2)
+    smaller_arm = min(study.treatment.sum(), (1 - study.treatment).sum())
+    # Block sums pay from where each cell can have a row.
+    early = rough and n_blocks >= _FEWEST_EARLY_BLOCKS and is_narrow(study.n_rows, n_columns)
+    tall = study.n_rows >= (n_blocks * _CELLS_PER_BLOCK if early else TALL_ROWS)
     summed = tall and share * min(n_blocks, smaller_arm) >= 12
     if summed and n_units > n_blocks:
         cell = deal(unit, study.balance, min(n_units, n_blocks * _CELLS_PER_BLOCK), generator)
@@ -59,10 +63,14 @@ def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
     return Plan(block, cell, members, fold, seeds, bool(summed))
 
 
-def redraw(plan: Plan, study: Study, generator: np.random.Generator) -> Plan:
+def redraw(plan: Plan, study: Study, n_columns: int, generator: np.random.Generator) -> Plan:
     """As many pairs again. Blocks are dealt afresh too, unless their sums would be dear."""
     size, block = int(plan.members[0].sum()), plan.block
-    if block.max() < study.units.max() and study.n_rows <= _MOST_REDEALT:
+    if (
+        block.max() < study.units.max()
+        and study.n_rows <= _MOST_REDEALT
+        and n_columns <= _REDEALT_COLUMNS
+    ):
         block = deal(study.units, study.balance, int(block.max()) + 1, generator)
         plan = replace(plan, block=block, cell=block)
     members = draw_pairs(block, study.balance, size, plan.n_pairs, generator)

@@ -52,10 +52,10 @@ def _findings(
     statistics, first = fit.if_dropped(model)[-len(terms) :], len(beta) - len(terms)
     left = state.y - state.predict(parts, beta[None])[0]
     findings = []
-    for k, (term, statistic) in enumerate(zip(terms, statistics, strict=True), first):
-        direction = state.predict(parts, inverse[[k]])[0]
-        influence = direction * (left + direction * beta[k] / inverse[k, k])
-        findings.append(
-            Finding(term, state.share(term), statistic, influence * np.sqrt(statistic) / beta[k])
-        )
+    directions = state.predict(parts, inverse[first:])
+    for k, (term, statistic, own) in enumerate(
+        zip(terms, statistics, directions, strict=True), first
+    ):
+        own *= (left + own * beta[k] / inverse[k, k]) * np.sqrt(statistic) / beta[k]
+        findings.append(Finding(term, state.share(term), statistic, own))
     return findings

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._numerics.design import row_chunks
-from ..._numerics.kernels import add_rows_by_label
+from ..._numerics.design import TALL_ROWS, row_chunks, shares_of_chunks
+from ..._numerics.kernels import add_rows_by_label, gather_columns
 from ..._numerics.parallel import Workers
 from ..._types import Array
 from .terms import Dictionary, Kind, Piece, Term, times
@@ -18,11 +18,14 @@ Candidates: TypeAlias = list[tuple[float, Term]]  # each with its rough chi-squa
 
 
 def _ratio(score: Array, variance: Array) -> Array:
-    return score**2 / np.maximum(variance, 1e-9 * variance.max() + 1e-300)
+    return score**2 / np.maximum(variance, 1e-9 * variance.max() + 1e-30)
 
 
 def _largest(statistics: Array, count: int) -> list[tuple[int, ...]]:
-    flat = np.argpartition(-statistics, min(count, statistics.size) - 1, axis=None)[:count]
+    values = statistics.ravel()
+    by_row = np.sort(statistics.max(axis=-1), axis=None)  # a floor that spares most of the work
+    likely = np.flatnonzero(values >= (by_row[-count] if len(by_row) >= count else -np.inf))
+    flat = likely[np.argsort(-values[likely], kind="stable")[:count]]
     return list(
         zip(*(axis.tolist() for axis in np.unravel_index(flat, statistics.shape)), strict=True)
     )
@@ -39,20 +42,33 @@ class Screen:
         # Half a row's own square and half the usual one: robust, and never near zero by luck.
         usual = contrast**2 * (self.score @ self.score) / (contrast @ contrast)
         self.variance = (self.score**2 + usual) / 2
+        self.deviation = np.sqrt(self.variance).astype(np.float32)
+        self.standard = (self.score / np.maximum(self.deviation, 1e-30)).astype(np.float32)
 
     def _total(self, function: Callable[[slice], Array]) -> Array:
-        return np.sum(self.workers.map(function, row_chunks(len(self.score))), axis=0)
+        def run(chunks: list[slice]) -> Array:
+            return sum(map(function, chunks), np.zeros(1))
+
+        return np.sum(self.workers.map(run, shares_of_chunks(len(self.score))), axis=0)
+
+    def _weighted(
+        self, evaluate: Callable[[slice, Array], Array], rows: slice
+    ) -> tuple[Array, Array]:
+        """Parents times the score, and their squares times its variance."""
+        spread = evaluate(rows, self.deviation[rows])
+        return spread * self.standard[rows], np.square(spread, out=spread)
 
     def _products(self, parents: list[Term], columns: Array | slice) -> Array:
         """Each parent times each column."""
         matrix = self.dictionary.design.matrix
+        evaluate = self.dictionary.evaluator(parents, np.float32)
 
         def sums(rows: slice) -> Array:
-            part = matrix[rows][:, columns]
-            scored = self.dictionary.values(parents, rows, self.score[rows])
-            spread = self.dictionary.values(parents, rows, np.sqrt(self.variance[rows])) ** 2
-            cast = part.dtype
-            return np.array([scored.astype(cast) @ part, spread.astype(cast) @ part**2], float)
+            part = matrix[rows]
+            part = part[:, columns] if isinstance(columns, slice) else part.take(columns, 1)
+            part = part.astype(np.float32, copy=False)
+            scored, spread = self._weighted(evaluate, rows)
+            return np.array([scored @ part, spread @ part**2])
 
         return _ratio(*self._total(sums))
 
@@ -77,19 +93,19 @@ class Screen:
         if not covariates:
             return []
         dictionary = self.dictionary
-        bins = [dictionary.bins(j) for j in covariates]
+        bins = self.workers.unless(len(self.score) < TALL_ROWS).map(dictionary.bins, covariates)
         n_bins = 1 + max(int(own.max()) for own in bins)
 
+        evaluate = dictionary.evaluator(parents, np.float32)
+
         def histograms(rows: slice) -> Array:
-            out = np.zeros((len(bins), 2, n_bins, len(parents)))
-            score, variance = self.score[rows], self.variance[rows]
-            values = np.ascontiguousarray(dictionary.values(parents, rows, np.ones(len(score))).T)
-            squares = values**2
-            for own, (first, second) in zip(bins, out, strict=True):
-                labels = own[rows].astype(int)
-                add_rows_by_label(values, score, labels, first)
-                add_rows_by_label(squares, variance, labels, second)
-            return out
+            both = np.vstack(self._weighted(evaluate, rows))
+            values, ones = np.empty(both.shape[::-1], np.float32), np.ones(both.shape[1])
+            gather_columns(both, np.arange(len(values)), values)
+            out = np.zeros((len(bins), n_bins, len(both)))
+            for own, sums in zip(bins, out, strict=True):
+                add_rows_by_label(values, ones, own[rows].astype(int), sums)
+            return out.reshape(len(bins), n_bins, 2, -1).swapaxes(1, 2)
 
         found: Candidates = []
         for j, own, sums in zip(covariates, bins, self._total(histograms), strict=True):
@@ -119,18 +135,24 @@ class Screen:
         thirds = list(dict.fromkeys([*likely, *map(dictionary.piece, lines[:n_thirds])]))
         parents: list[Term] = [(), *((piece,) for piece in thirds[:n_thirds])]
 
-        def sums(rows: slice) -> Array:
-            part = matrix[rows].take(lines, axis=1)
-            squares, out = part**2, np.empty((2, len(parents), len(lines), len(lines)))
-            for k, parent in enumerate(dictionary.values(parents, rows, np.ones(len(part)))):
-                out[0, k] = (part.T * (parent * self.score[rows]).astype(part.dtype)) @ part
-                spread = (parent**2 * self.variance[rows]).astype(part.dtype)
-                out[1, k] = (squares.T * spread) @ squares
-            return out
+        def sums(task: tuple[slice, int]) -> Array:
+            rows, power = task
+            part = matrix[rows].take(lines, axis=1).astype(np.float32) ** power
+            weights = self.dictionary.values(parents, rows, np.ones(len(part))) ** power
+            weights *= (self.score if power == 1 else self.variance)[rows]
+            return np.array([(part.T * own) @ part for own in weights.astype(np.float32)])
 
-        statistics = np.triu(_ratio(*self._total(sums)))
-        best = [(0, *at) for at in _largest(statistics[0], count)] + _largest(statistics, count)
+        tasks = [(rows, power) for rows in row_chunks(len(matrix)) for power in (1, 2)]
+        totals = np.zeros((2, len(parents), len(lines), len(lines)), np.float32)
+        workers = self.workers.unless(
+            len(matrix) * len(parents) * len(lines) ** 2 < _TRIPLE_BUDGET / 10
+        )
+        for (_, power), found in zip(tasks, workers.stream(sums, tasks), strict=True):
+            totals[power - 1] += found
+        statistics = np.triu(_ratio(*totals))
+        best = [(0, *at) for at in _largest(statistics[0], count)]
+        best += _largest(statistics, count) if n_thirds else []
         return [
-            (statistics[k, a, b], times(parents[k], *map(dictionary.piece, lines[[a, b]])))
+            (float(statistics[k, a, b]), times(parents[k], *map(dictionary.piece, lines[[a, b]])))
             for k, a, b in best
         ]

@@ -6,19 +6,21 @@ in a number, or one level of a factor. The covariates in a term own it.
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._inputs.column import spaced_rows
 from ..._inputs.table import Table
 from ..._models.basis import pooled_levels
-from ..._numerics.design import Design, row_chunks
+from ..._numerics.design import TALL_ROWS, Design, shares_of_chunks
+from ..._numerics.kernels import gather_columns, multiply_rows
 from ..._numerics.parallel import Workers
 from ..._types import Array
 
+_MOST_KEPT = 20  # columns
 MAX_PIECES = 3
 # The dictionary counts, in the error rate, as this much of a covariate for each covariate.
 TERM_SHARE = 0.05
@@ -77,9 +79,7 @@ def bin_numbers(values: Array, n_bins: int) -> Array:
         ends = np.searchsorted(up_to, np.arange(1, n_bins) / n_bins * up_to[-1])
         ends = np.union1d(ends, np.flatnonzero(counts[1:] * n_bins > up_to[-1]))
     ends = ends[(up_to[ends] >= _MIN_SIDE) & (up_to[ends] <= counts.sum() - _MIN_SIDE)]
-    return np.where(np.isnan(values), 0, 1 + np.searchsorted(distinct[ends], values)).astype(
-        np.int16
-    )
+    return ((1 + np.searchsorted(distinct[ends], values)) * ~np.isnan(values)).astype(np.int16)
 
 
 class Dictionary:
@@ -122,37 +122,82 @@ class Dictionary:
         counts = self._counts[piece.covariate]
         return float(counts[piece.at + 1 :].sum() / counts[1:].sum())
 
+    def _keep(self, columns: list[int]) -> None:
+        """Columns are slow to read from a tall design. The first asked for are asked for most."""
+        matrix = self.design.matrix
+        room = _MOST_KEPT - len(self._columns) if len(matrix) >= TALL_ROWS else 0
+        if new := [column for column in columns if column not in self._columns][:room]:
+            values = np.empty((len(new), len(matrix)), matrix.dtype)
+            gather_columns(matrix, np.array(new, np.intp), values)
+            self._columns.update(zip(new, values, strict=True))
+
     def _piece_values(self, piece: Piece, rows: slice) -> Array:
         if piece.kind == Kind.COLUMN:
-            if piece.at not in self._columns:
-                self._columns[piece.at] = np.ascontiguousarray(self.design.matrix[:, piece.at])
             return self._columns[piece.at][rows]
         bins = self.bins(piece.covariate)[rows]
         if piece.kind == Kind.ACROSS:
-            return np.where(bins > 0, (bins > piece.at) - self._share_above(piece), 0)
+            return (bins > piece.at) - (bins > 0) * self._share_above(piece)
         if piece.kind == Kind.UP_TO:
             return (bins <= piece.at) & (bins > 0)
         return bins > piece.at if piece.kind == Kind.ABOVE else bins == piece.at
 
+    def evaluator(
+        self, terms: Sequence[Term], real: Any = float
+    ) -> Callable[[slice, Array], Array]:
+        """A function of some rows and their multiplier, which gives that times each term."""
+        pieces = sorted(set().union(*terms))
+        self._keep([piece.at for piece in pieces if piece.kind == Kind.COLUMN])
+        unread = [p for p in pieces if p.kind == Kind.COLUMN and p.at not in self._columns]
+        pieces = list(dict.fromkeys(unread + pieces))
+        columns = np.array([piece.at for piece in unread], np.intp)
+        position = {piece: k for k, piece in enumerate(pieces)}
+        index = np.array(
+            [
+                [*map(position.get, term), *[len(pieces)] * (MAX_PIECES - len(term))]
+                for term in terms
+            ],
+            np.intp,
+        ).reshape(-1, MAX_PIECES)
+
+        def evaluate(rows: slice, multiplier: Array) -> Array:
+            factors, out = (
+                np.empty((k, len(multiplier)), real) for k in (len(pieces) + 1, len(terms))
+            )
+            gather_columns(self.design.matrix[rows], columns, factors)
+            for k in range(len(columns), len(pieces)):
+                factors[k] = self._piece_values(pieces[k], rows)
+            factors[-1] = 1
+            multiply_rows(factors, index, np.ascontiguousarray(multiplier, real), out)
+            return out
+
+        return evaluate
+
     def values(self, terms: Sequence[Term], rows: slice, multiplier: Array) -> Array:
         """Each term on some rows, times those rows' ``multiplier``: as (term, row)."""
-        out = np.empty((len(terms), len(multiplier)))
-        pieces = {piece: self._piece_values(piece, rows) for piece in set().union(*terms)}
-        for row, term in zip(out, terms, strict=True):
-            np.multiply(multiplier, pieces[term[0]] if term else 1.0, out=row)
-            for piece in term[1:]:
-                row *= pieces[piece]
-        return out
+        return self.evaluator(terms)(rows, multiplier)
+
+    def project(self, terms: Sequence[Term], values: Array, workers: Workers) -> Array:
+        """The sum over the rows of ``values`` times each term."""
+        evaluate = self.evaluator(terms)
+
+        def sums(chunks: list[slice]) -> Array:
+            return np.sum([evaluate(rows, values[rows]).sum(axis=1) for rows in chunks], axis=0)
+
+        return np.sum(workers.map(sums, shares_of_chunks(len(values))), axis=0)
 
     def combine(
         self, terms: Sequence[Term], coefficients: Array, multiplier: Array, workers: Workers
     ) -> Array:
         """``multiplier`` times a sum of terms, for each row of ``coefficients``."""
-        parts = workers.map(
-            lambda rows: coefficients @ self.values(terms, rows, multiplier[rows]),
-            row_chunks(len(multiplier)),
-        )
-        return np.concatenate(parts, axis=-1)
+        evaluate = self.evaluator(terms)
+        out = np.empty((*coefficients.shape[:-1], len(multiplier)))
+
+        def fill(chunks: list[slice]) -> None:
+            for rows in chunks:
+                out[..., rows] = coefficients @ evaluate(rows, multiplier[rows])
+
+        workers.map(fill, shares_of_chunks(len(multiplier)))
+        return out
 
     def _piece_prior(self, piece: Piece) -> float:
         groups = self.design.groups

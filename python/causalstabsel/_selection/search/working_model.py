@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._models.residuals import Residuals
-from ..._numerics.design import TALL_ROWS, row_chunks
-from ..._numerics.kernels import add_rows_by_label
+from ..._numerics.design import shares_of_chunks
+from ..._numerics.kernels import add_columns_by_label
 from ..._numerics.parallel import Workers
 from ..._numerics.regression import Regression, log_p_values
 from ..._numerics.stepwise import KEEP_LEVEL
@@ -29,7 +29,7 @@ class WorkingModel:
         self.dictionary, self.groups = dictionary, dictionary.design.groups
         self.contrast, self.y = residuals.contrast, residuals.residual
         self.cell, self.n_cells = cell, int(cell.max()) + 1
-        self.workers = workers.unless(len(cell) < TALL_ROWS)
+        self.workers = workers
         self.max_columns = max(2, self.n_cells // 3)
         self.level = min(KEEP_LEVEL, 1 / self.groups.n_covariates)
         self.parts: list[Part] = []
@@ -75,24 +75,29 @@ class WorkingModel:
         blocks: list[list[Term]] = [[()], *map(self.columns, parts)]
         terms: list[Term] = [term for block in blocks for term in block]
         gram, cross = np.zeros((len(terms),) * 2), np.zeros(len(terms))
-        by_cell = np.zeros((self.n_cells if sandwich else 0, len(terms)))
+        by_cell = np.zeros((len(terms), self.n_cells if sandwich else 0))
+        evaluate = self.dictionary.evaluator(terms)
 
-        def sums(rows: slice) -> tuple[Array, Array, Array]:
-            values = self.dictionary.values(terms, rows, self.contrast[rows])
-            own = np.zeros(by_cell.shape)
-            if sandwich:
-                labels = self.cell[rows].astype(int)
-                add_rows_by_label(np.ascontiguousarray(values.T), self.left[rows], labels, own)
-            return values @ values.T, values @ self.y[rows], own
+        def sums(chunks: list[slice]) -> list[Array]:
+            own = [np.zeros(total.shape) for total in (gram, cross, by_cell)]
+            for rows in chunks:
+                values = evaluate(rows, self.contrast[rows])
+                own[0] += values @ values.T
+                own[1] += values @ self.y[rows]
+                if sandwich:
+                    add_columns_by_label(
+                        values, self.left[rows], self.cell[rows].astype(int), own[2]
+                    )
+            return own
 
-        for found in self.workers.stream(sums, row_chunks(len(self.y))):
+        for found in self.workers.stream(sums, shares_of_chunks(len(self.y))):
             for total, part in zip((gram, cross, by_cell), found, strict=True):
                 total += part
         inflation = 1 / max(1 - sum(map(len, blocks[: 1 + len(self.parts)])) / len(self.y), 0.25)
         noise = max(float(np.sum((self.contrast * self.left) ** 2) / gram[0, 0]), 1e-12)
         edges = np.cumsum([0, *map(len, blocks)])
         spans = [np.arange(*ends) for ends in pairwise(edges)]
-        return Regression(gram, cross, inflation * by_cell.T @ by_cell, inflation * noise, spans)
+        return Regression(gram, cross, inflation * (by_cell @ by_cell.T), inflation * noise, spans)
 
     def predict(self, parts: Sequence[Part], coefficients: Array) -> Array:
         """Contrast times the effect, for each row of ``coefficients``."""

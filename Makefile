@@ -6,9 +6,12 @@ export R_LIBS := $(R_LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
 export RETICULATE_PYTHON := $(BIN)/python
 export LANG := C.UTF-8
 export MPLBACKEND := Agg
+# The R demo does without the tools that build vignettes.
+VIGNETTES = $$(Rscript -e 'stopifnot(rmarkdown::pandoc_available())' 2> /dev/null \
+	|| echo --no-build-vignettes)
 
 .NOTPARALLEL:
-.PHONY: demo demo-r test lint test-python test-r test-install vignettes r-package r-docs dist \
+.PHONY: demo demo-r test lint test-python test-r test-install vignettes results r-package r-docs dist \
 	benchmark validity paper-study
 
 demo: .venv/core.done
@@ -37,13 +40,16 @@ test-r: .venv/dev.done r-package
 vignettes: .venv/dev.done r-package
 	$(BIN)/python tools/run_vignettes.py
 
+results: .venv/dev.done r-package
+	$(BIN)/python tools/run_vignettes.py --write
+
 test-install: dist
 	tools/try_installs.sh
 
 r-package:
 	@tools/system_packages.sh r
 	@mkdir -p "$(R_LIBRARY)"
-	@cd .build && rm -f causalstabsel_*.tar.gz && R CMD build ../r-package > build.log
+	@cd .build && rm -f causalstabsel_*.tar.gz && R CMD build $(VIGNETTES) ../r-package > build.log
 	@R CMD INSTALL -l "$(R_LIBRARY)" .build/causalstabsel_*.tar.gz > .build/install.log 2>&1 \
 		|| { cat .build/install.log; exit 1; }
 

@@ -58,11 +58,17 @@ def factor_by_number(seed: int, n: int) -> Trial:
 
 
 def real_covariates(seed: int) -> Trial:
-    """Steps and a product in the birthweight study's lumpy covariates, under confounding."""
-    X = load_birthweight().X.to_numpy(float)
+    """Steps and a product in the birthweight study's lumpy covariates, under confounding.
+
+    Birth order never modifies: a step in it is the column "first baby" over again.
+    """
+    frame = load_birthweight().X
+    X = frame.to_numpy(float)
     d = Draw(seed, *X.shape)
     d.X = (X - X.mean(axis=0)) / X.std(axis=0)
-    d.modifiers = d.rng.choice(np.flatnonzero(np.ptp(X, axis=0) > 1), 3, replace=False)
+    d.modifiers = d.rng.choice(
+        np.flatnonzero((np.ptp(X, axis=0) > 1) & (frame.columns != "order")), 3, replace=False
+    )
     a, b, c = d.X[:, d.modifiers].T
     high = [values > np.quantile(values, d.rng.uniform(0.3, 0.7)) for values in (a, b, c)]
     tau = 2.0 * high[0] + 3.0 * high[1] * high[2] + 0.5 * a * high[1]

@@ -1,7 +1,8 @@
 """Speed and memory, each as a ratio to a peer or a yardstick in the same run. For Linux.
 
-The peer is the authors' causalstabsel 0.1.0, which goes in an environment of its own. Every
-figure comes from a fresh process held to its cores, and is the median of warm repeats.
+The peer is the authors' causalstabsel 0.1.0, which goes in an environment of its own. Our own
+earlier release comes from git. Every figure comes from a fresh process held to its cores, and is
+the median of warm repeats.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +21,25 @@ from causalstabsel import simulate
 
 HERE = Path(__file__).parent
 BOUND = {"error_control": "bound"}
+RELEASE = "46a0dec"
+N_DATA_SETS = 7  # the default's replays vary with the data
 
 
 class Bench:
     def __init__(self, scratch: Path, peer: Path) -> None:
         self.scratch, self.peer = scratch, peer
 
-    def data(self, setting: str, **design: Any) -> None:
-        d = simulate(setting, random_state=0, **design)
+    def data(self, setting: str, seed: int = 0, **design: Any) -> None:
+        d = simulate(setting, random_state=seed, **design)
         np.savez(self.scratch / "data.npz", X=d.X, y=d.y, treatment=d.treatment)
+
+    def released(self) -> Path:
+        if not (self.scratch / "python").exists():
+            archive = subprocess.check_output(
+                ["git", "archive", RELEASE, "python"], cwd=HERE.parent
+            )
+            subprocess.run(["tar", "x"], input=archive, cwd=self.scratch, check=True)
+        return self.scratch / "python"
 
     def run(
         self,
@@ -54,6 +66,8 @@ class Bench:
         allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
         command = ["taskset", "-c", allowed, python, HERE / "time_fit.py", json.dumps(request)]
         env = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+        if who == "release":
+            env["PYTHONPATH"] = str(self.released())
         reply: dict[str, Any] = json.loads(subprocess.check_output(command, env=env))
         return reply | {"warm": statistics.median(reply["times"][1:] or reply["times"])}
 
@@ -73,12 +87,37 @@ def peer(bench: Bench) -> None:
         ours = bench.run("ours", cores, 8, 0.5, base_learner="ridge", **BOUND)
         faster(f"Bound, ridge and lasso, {cores} core(s), against the authors'", ours, theirs)
     bench.data("nonlinear")
-    for cores in (1, 2):
-        theirs = bench.run("peer", cores, repeats=cores)  # on two cores, once to start its pool
-        ours = bench.run("ours", cores, 2, 0.5, base_learner="xgboost", **BOUND)
-        faster(f"Bound, XGBoost, {cores} core(s), against the authors'", ours, theirs)
-        ours = bench.run("ours", cores, 10)
-        faster(f"Default, {cores} core(s), against the authors' default", ours, theirs)
+    theirs = bench.run("peer", repeats=2)  # once to start its pool
+    ours = bench.run("ours", 2, 2, 0.5, base_learner="xgboost", **BOUND)
+    faster("Bound, XGBoost, against the authors'", ours, theirs)
+    times = []
+    for seed in range(N_DATA_SETS):  # their work is the same on every data set
+        bench.data("nonlinear", seed)
+        times.append(bench.run("ours")["warm"])
+    for name, summary in (("median", statistics.median), ("slowest", max)):
+        label = f"Default, {name} of {N_DATA_SETS} data sets, against the authors' default"
+        faster(label, {"warm": summary(times)}, theirs)
+
+
+def panels(bench: Bench) -> None:
+    for n, p, confounders in ((5_000, 500, 0), (500, 1_000, 0), (8_000, 100, 5)):
+        bench.data("linear", n=n, p=p, n_confounders=confounders)
+        name = f"n = {n:,}, p = {p:,}{', confounded' * bool(confounders)}"
+        ours = bench.run("ours")
+        faster(f"{name}, against our version 0.1.0", ours, bench.run("release", repeats=2))
+        faster(f"{name}, 2 cores against 1", ours, bench.run("ours", 1, 3))
+
+
+def grid(bench: Bench) -> None:
+    """The sizes straddle the switches between algorithms. Each fit is one round of replays."""
+    times = {}
+    for n, p in product((500, 2_000, 4_000, 4_200, 9_999, 10_000), (30, 100, 330, 340)):
+        bench.data("linear", n=n, p=p)
+        times[n, p] = bench.run("ours", repeats=3, n_replays=50)["warm"]
+    pairs = [(a, b) for a, b in permutations(times, 2) if a[0] <= b[0] and a[1] <= b[1]]
+    for a, b in sorted(pairs, key=lambda pair: times[pair[1]] / times[pair[0]])[:3]:
+        name = "Among the worst steps: {:,} by {}, against the larger {:,} by {}".format(*a, *b)
+        row(name, times[a], times[b], f"{times[a] / times[b]:.2f}x the time")
 
 
 def small(bench: Bench) -> None:
@@ -125,7 +164,7 @@ def bridge(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peer, small, tall, wide, bridge)}
+    parts = {part.__name__: part for part in (peer, panels, grid, small, tall, wide, bridge)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")
     parser.add_argument("--peer-environment", type=Path, default=Path(".build/peer"))

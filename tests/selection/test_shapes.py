@@ -30,6 +30,15 @@ def test_the_modifiers_are_found_and_their_neighbours_are_not(fit, design):
     assert found >= 3
 
 
+def test_a_weak_product_is_not_credited_to_the_covariate_between(fit):
+    """On these data sets the bend in x2 enters the model first."""
+    between = 0
+    for seed in (13, 55, 63, 76, 78, 107, 111):
+        d = DESIGNS["product, n = 500"](seed)
+        between += "x2" in fit(d.X, d.y, d.treatment, {"n_replays": 100}).select(0.05)
+    assert between <= 2
+
+
 def test_interactions_name_joint_effects_and_not_sums_of_steps(fit):
     d = DESIGNS["and, n = 2,000"](50_000)
     result = fit(d.X, d.y, d.treatment)

@@ -72,6 +72,36 @@ def _exchanged(
     return model
 
 
+def _explained_away(
+    state: WorkingModel, fit: Regression, parts: list[Part], model: list[int]
+) -> list[int]:
+    """Let a curve give way to a product of two other lines that fits better, and accounts for it.
+
+    A covariate between two others bends with their product. It enters first, being simpler, and
+    leaves too little for the product to enter beside it. Wider exchanges cost more than they gain.
+    """
+    owners = {k: state.owners(part) for k, part in enumerate(parts, 1)}
+    groups = {k for k in model if not isinstance(parts[k - 1], tuple)}
+    curves = {k for k in groups if state.groups.curved[parts[k - 1]]}
+    products = [k for k in owners if k not in model and state.is_two_lines(parts[k - 1])]
+    plain = replace(fit, meat=0 * fit.meat)
+    for k in sorted(curves):
+        rest = [at for at in model if at != k]
+        if not (rivals := [at for at in products if owners[k].isdisjoint(owners[at])]):
+            continue
+        best = rivals[int(plain.if_added(rest, rivals).argmax())]
+        # Its owners bend with it too, so they are left out of the comparison.
+        base = [at for at in rest if not (at in curves and owners[at] < owners[best])]
+        own, other = plain.if_added(base, [k, best])
+        if other > own and plain.if_added([*base, best], [k])[0] < own / 2:
+            state.successors.add(parts[best - 1])
+            trial = state.pruned(fit, parts, [*rest, best], groups, state.clear)
+            if best in state.pruned(fit, parts, trial, {best}, state.clear):
+                return trial
+            state.successors.remove(parts[best - 1])
+    return model
+
+
 def _step(state: WorkingModel, pool: list[Part]) -> bool:
     """Admit what passes from a pool, and drop what that makes needless. True if any stayed."""
     known = set(state.parts)
@@ -79,7 +109,7 @@ def _step(state: WorkingModel, pool: list[Part]) -> bool:
     fit = state.regression(parts)
     model = _admitted(state, fit, parts)
     if len(model) == len(known) and len(state.terms()) <= _MOST_EXCHANGED:
-        model = _exchanged(state, fit, parts, model)
+        model = _explained_away(state, fit, parts, _exchanged(state, fit, parts, model))
     clear = state.clear or state.clear_in(fit, parts, model, set(model))
     model = state.pruned(fit, parts, model, set(model), clear)
     state.clear = state.clear_in(fit, parts, model, set(model))

@@ -13,11 +13,12 @@ from ..._numerics.parallel import Workers
 from ..._numerics.regression import Regression, log_p_values
 from ..._numerics.stepwise import KEEP_LEVEL
 from ..._types import Array
-from .terms import TERM_SHARE, Dictionary, Term, owners_of
+from .terms import TERM_SHARE, Dictionary, Kind, Term, owners_of
 
 _CLEAR = 1e-3  # false covariates expected at the evidence from which one counts as clear
 _FIRST_SHAPE = 0.2  # false terms expected among clear covariates, before any misfit is seen
 _FURTHER_SHAPES = 1e-3  # the level for those terms once it is
+_SUCCESSOR = 5e-3  # the level at which a term keeps the place that it took from a curve
 
 Part: TypeAlias = int | Term  # a group of the design, or a term
 
@@ -35,6 +36,7 @@ class WorkingModel:
         self.parts: list[Part] = []
         self.left = self.y
         self.clear: list[int] = []  # strongest first
+        self.successors: set[Part] = set()  # terms that took a curve's place
         self._shares: dict[Part, float] = {}
 
     def terms(self) -> list[Term]:
@@ -47,6 +49,11 @@ class WorkingModel:
 
     def owners(self, part: Part) -> frozenset[int]:
         return owners_of(self.columns(part)[0])
+
+    def is_two_lines(self, part: Part) -> bool:
+        if not isinstance(part, tuple) or not len(part) == len(owners_of(part)) == 2:
+            return False
+        return all(one.kind == Kind.COLUMN and one.at in self.dictionary.lines for one in part)
 
     def share(self, part: Part) -> float:
         if not isinstance(part, tuple):
@@ -69,7 +76,9 @@ class WorkingModel:
         return max(level, _FURTHER_SHAPES) if self.terms() else level
 
     def _keep_level(self, part: Part, clear: Sequence[int]) -> float:
-        return 2 * self.entry_level(part, clear) if isinstance(part, tuple) else KEEP_LEVEL
+        if not isinstance(part, tuple):
+            return KEEP_LEVEL
+        return max(2 * self.entry_level(part, clear), _SUCCESSOR * (part in self.successors))
 
     def regression(self, parts: Sequence[Part], sandwich: bool = True) -> Regression:
         blocks: list[list[Term]] = [[()], *map(self.columns, parts)]

@@ -11,6 +11,7 @@ from scipy import special
 
 from .._models.residuals import Residuals
 from .._numerics.design import Design
+from .._numerics.kernels import weighted_squares
 from .._numerics.moments import project, sums_by_label
 from .._numerics.parallel import Workers
 from .._types import Array
@@ -32,21 +33,27 @@ class SingleTerms:
         sums = sums_by_label(design.matrix, contrast * left, cell, workers)
         means = project(design.matrix, weights, workers) / weights.sum()
         sums = sums[:, 1:] - np.outer(sums[:, 0], means[1:])
-        # As elsewhere, a variance is never taken to be under that of even, independent noise.
-        sandwich = groups.total(np.einsum("ij,ij->j", sums, sums)) / groups.sizes
-        variance = np.maximum(sandwich, max(float(weights @ left**2), 1e-12))
-        self.sums = (sums / np.sqrt(np.repeat(variance, groups.sizes))).astype(np.float32)
+        sandwich = np.maximum(groups.total(np.einsum("ij,ij->j", sums, sums)), 1e-12)
+        spread = (weighted_squares(design.matrix, weights) / weights.sum() - means**2)[1:]
+        # A sandwich under the variance of even noise is often luck: no events in a tail. Flips
+        # would share that luck, so only the observed score is held to the larger variance.
+        even = groups.total(spread) * float(weights @ left**2)
+        self._discount = np.minimum(sandwich / np.maximum(even, 1e-12), 1).astype(np.float32)
+        deviation = np.sqrt(np.repeat(sandwich / groups.sizes, groups.sizes))
+        self.sums = (sums / deviation).astype(np.float32)
 
-    def log_bayes_factors(self, signs: Array) -> Array:
+    def log_bayes_factors(self, signs: Array, discount: Array | float = 1.0) -> Array:
         """For each row of signs and each group, with the group's share of its covariate."""
         groups = self.groups
         prior = _PRIOR_SIZE / np.sqrt(groups.sizes)
         constant = np.log(groups.shares) - groups.sizes / 2 * np.log1p(prior)
         slope = (prior / (1 + prior) / 2).astype(np.float32)
-        return groups.total((signs @ self.sums) ** 2) * slope + constant.astype(np.float32)
+        return groups.total((signs @ self.sums) ** 2) * (slope * discount) + constant.astype(
+            np.float32
+        )
 
     def observed(self) -> Array:
-        return self.log_bayes_factors(np.ones((1, len(self.sums)), np.float32))
+        return self.log_bayes_factors(np.ones((1, len(self.sums)), np.float32), self._discount)
 
     def evidence(self) -> Array:
         """Each covariate's largest log Bayes factor."""

@@ -12,19 +12,17 @@ import io
 import subprocess
 import tempfile
 import warnings
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from benchtm import MODELS, draw
 from causalstabsel import CausalStabSel, CausalStabSelWarning, Result, aipw_scores
 from causalstabsel.compare._trials import run_trials
 from drawing import Trial
 from matplotlib import pyplot
 from reporting import DOCS, OTHERS, OURS, record, save, summarise
-from scales import on_link
-from scipy.special import ndtr
 
 FIRST_SEED, BATCH = 100_000, 10
 OUTCOMES = ("continuous", "binary", "survival", "count")
@@ -37,37 +35,6 @@ PARTS = {
     "rivals": (("continuous",), 2, 500),
     "rivals, none": (("continuous",), 0, 500),
 }
-# model: (prognosis, modifier, the modifier's covariates)
-MODELS = {
-    1: (lambda X: 0.5 * (X.X1 == "Y") + X.X11, lambda X: ndtr(20 * (X.X11 - 0.5)), ["X11"]),
-    2: (lambda X: X.X14 - (X.X8 == "N"), lambda X: X.X14, ["X14"]),
-    3: (
-        lambda X: (X.X1 == "N") - 0.5 * X.X17,
-        lambda X: (X.X14 > 0.25) & (X.X1 == "N"),
-        ["X14", "X1"],
-    ),
-    4: (lambda X: X.X11 - X.X14, lambda X: (X.X14 > 0.3) | (X.X4 == "Y"), ["X14", "X4"]),
-}
-
-
-@cache
-def read(folder: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    scenarios = pd.read_csv(Path(folder, "trial_scenarios.csv"))
-    pool = pd.read_csv(Path(folder, "trial_covariates.csv.gz"))
-    return pool, scenarios.set_index(["outcome", "model", "strength"])
-
-
-def draw(folder: str, outcome: str, model: int, strength: float, seed: int, n: int = 500) -> Trial:
-    pool, scenarios = read(folder)
-    rng, row = np.random.default_rng([seed, model]), scenarios.loc[outcome, model, strength]
-    X = pool.iloc[rng.choice(len(pool), n, replace=False)].reset_index(drop=True)
-    prognosis, modifier, names = MODELS[model]
-    z, tau = rng.permutation(n) % 2, row.b0 + row.b1 * np.asarray(modifier(X), float)
-    y, arguments = on_link(outcome, row.scale * np.asarray(prognosis(X), float) + z * tau, rng)
-    overall = tau.mean() if outcome == "continuous" else np.exp(tau.mean())
-    return Trial(
-        X, y, z, names if strength else [], float(overall), arguments | {"propensity": 0.5}
-    )
 
 
 def fit(trial: Trial, seed: int) -> Result:

@@ -71,6 +71,14 @@ def test_global_p_value_is_uniform_without_modifiers_and_small_with(fit, data):
     assert fit(data.X, data.y, data.treatment).global_p_value < 0.001
 
 
+def test_a_tail_with_no_events_is_no_evidence_of_modification(fit):
+    """In these null trials, a sandwich variance alone gives p-values of 0.01 or less."""
+    for seed in (85, 95, 119, 221):
+        d = DESIGNS["uneven risk, no modifiers"](seed)
+        result = fit(d.X, d.y, d.treatment, {"n_replays": 5, "random_state": seed})
+        assert result.global_p_value > 0.025
+
+
 def test_many_levels_give_no_advantage_under_noise(fit):
     scores = []
     for seed in range(60):

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 from causalstabsel import simulate
+from scales import relative
 
 HERE = Path(__file__).parent
 BOUND = {"error_control": "bound"}
@@ -48,6 +49,7 @@ class Bench:
         repeats: int = 4,
         propensity: float | None = None,
         cache: Path | None = None,
+        study: dict[str, Any] | None = None,
         **options: Any,
     ) -> dict[str, Any]:
         if who == "peer" and not self.peer.exists():
@@ -60,6 +62,7 @@ class Bench:
             "data": str(self.scratch / "data.npz"),
             "repeats": repeats,
             "propensity": propensity,
+            "study": study or {},
             "options": options | {"n_jobs": cores},
         }
         python = self.peer / "bin/python" if who == "peer" else sys.executable
@@ -120,6 +123,26 @@ def grid(bench: Bench) -> None:
         row(name, times[a], times[b], f"{times[a] / times[b]:.2f}x the time")
 
 
+def scales(bench: Bench) -> None:
+    """Each fit is one round of replays, so that both scales do the same."""
+    for outcome, n in product(("binary", "count", "survival"), (1_000, 100_000)):
+        trial = relative(0, outcome, n, strength=0.3)
+        timed = {name: value for name, value in trial.arguments.items() if name == "event"}
+        np.savez(
+            bench.scratch / "data.npz", X=trial.X, y=trial.y, treatment=trial.treatment, **timed
+        )
+        studies = {"scale": trial.arguments["scale"]}, {"horizon": 1_400} if timed else {}
+        ours, other = (bench.run("ours", study=study, n_replays=50) for study in studies)
+        ratios = (ours[measure] / other[measure] for measure in ("warm", "peak"))
+        name = f"Relative scale, {outcome}, n = {n:,}, against the difference"
+        row(
+            name,
+            ours["warm"],
+            other["warm"],
+            "{:.1f}x the time, {:.1f}x the memory".format(*ratios),
+        )
+
+
 def small(bench: Bench) -> None:
     for setting in ("linear", "nonlinear"):
         bench.data(setting)
@@ -164,7 +187,9 @@ def bridge(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peer, panels, grid, small, tall, wide, bridge)}
+    parts = {
+        part.__name__: part for part in (peer, panels, grid, scales, small, tall, wide, bridge)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")
     parser.add_argument("--peer-environment", type=Path, default=Path(".build/peer"))

@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 
 
-def prepare(request: dict[str, Any], X: Any, y: Any, treatment: Any) -> Callable[[], Any]:
+def prepare(
+    request: dict[str, Any], X: Any, y: Any, treatment: Any, **study: Any
+) -> Callable[[], Any]:
     options = request["options"]
     if request["who"] == "gram":
         design = np.random.default_rng(0).random((len(X), 3 * X.shape[1]))
@@ -25,7 +27,7 @@ def prepare(request: dict[str, Any], X: Any, y: Any, treatment: Any) -> Callable
         peer: Any = causalstabsel
         return lambda: peer.causalstabsel(X, y, treatment, **options)
     model = causalstabsel.CausalStabSel(random_state=0, **options)
-    return lambda: model.fit(X, y, treatment, propensity=request["propensity"])
+    return lambda: model.fit(X, y, treatment, propensity=request["propensity"], **study)
 
 
 def peak_memory() -> int:
@@ -38,9 +40,9 @@ def main() -> None:
     request = json.loads(sys.argv[1])
     warnings.simplefilter("ignore")
     with np.load(request["data"]) as arrays:
-        data = arrays["X"], arrays["y"], arrays["treatment"]
+        data = dict(arrays)
     start = time.perf_counter()
-    call = prepare(request, *data)
+    call = prepare(request, **data, **request["study"])
     reply: dict[str, Any] = {"import": time.perf_counter() - start, "times": []}
     for _ in range(request["repeats"]):
         start = time.perf_counter()

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from causalstabsel.compare._trials import run_trials
 from drawing import Draw
-from reporting import summarise
+from reporting import FIRST_SEED, summarise
 from scales import LEVELS, on_link
 from shapes import shaped
 
-FIRST_SEED, TRIALS = 100_000, 100
+TRIALS = 100
 # name: (outcome, patients, correlation of neighbours, whether the modifier is yes or no)
 STUDIES = {
     "continuous": ("continuous", 500, 0.3, False),

@@ -1,12 +1,28 @@
-"""From the rows of trials to the CSV files and pictures in docs."""
+"""From what a trial selected to the CSV files and pictures in docs."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 DOCS = Path(__file__).parents[1] / "docs"
 OURS, OTHERS = "#0b5cad", ("#d1731f", "#5d8f3a", "#777777")
+FIRST_SEED = 100_000  # the method is tuned on seeds below 1,000
+
+
+def false_share(chosen: Iterable[str], truth: Sequence[str]) -> float:
+    return false_set_share([[name] for name in chosen], truth)
+
+
+def false_set_share(sets: Sequence[Sequence[str]], truth: Sequence[str]) -> float:
+    """A set is false if it holds no modifier."""
+    return sum(map(set(truth).isdisjoint, sets)) / max(len(sets), 1)
+
+
+def found_share(chosen: Iterable[str], truth: Sequence[str]) -> float:
+    return len(set(truth).intersection(chosen)) / (len(truth) or np.nan)
 
 
 def summarise(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:

@@ -22,9 +22,20 @@ from causalstabsel import CausalStabSel, CausalStabSelWarning, Result, aipw_scor
 from causalstabsel.compare._trials import run_trials
 from drawing import Trial
 from matplotlib import pyplot
-from reporting import DOCS, OTHERS, OURS, record, save, summarise
+from reporting import (
+    DOCS,
+    FIRST_SEED,
+    OTHERS,
+    OURS,
+    false_set_share,
+    false_share,
+    found_share,
+    record,
+    save,
+    summarise,
+)
 
-FIRST_SEED, BATCH = 100_000, 10
+BATCH = 10
 OUTCOMES = ("continuous", "binary", "survival", "count")
 CELL = ["method", "outcome", "model", "strength", "n"]
 # part: (outcomes, strength, patients)
@@ -44,26 +55,25 @@ def fit(trial: Trial, seed: int) -> Result:
         return model.fit(trial.X, trial.y, trial.treatment, **trial.arguments).result_
 
 
-def judge(trial: Trial, p_value: float, top: str, chosen: set[str] | None) -> dict[str, float]:
-    truth = set(trial.modifiers)
+def judge(trial: Trial, p_value: float, top: str, chosen: list[str] | None) -> dict[str, float]:
+    truth = trial.modifiers
     row = {
         "global_test": float(p_value <= 0.1),
         "top_rank": float(top in truth) if truth else np.nan,
     }
     if chosen is not None:
-        row["fdr"] = len(chosen - truth) / max(len(chosen), 1)
-        row["tpr"] = len(chosen & truth) / (len(truth) or np.nan)
+        row |= {"fdr": false_share(chosen, truth), "tpr": found_share(chosen, truth)}
     return row
 
 
 def ours(trials: dict[int, Trial], twice: bool) -> list[dict[str, Any]]:
     rows = []
     for seed, trial in trials.items():
-        result, truth = fit(trial, seed), set(trial.modifiers)
+        result = fit(trial, seed)
         top, sets = result.covariates[result.ranking[0]], result.selected_sets
-        row = judge(trial, result.global_p_value, top, set(result.selected))
-        row["set_fdr"] = sum(truth.isdisjoint(one) for one in sets) / max(len(sets), 1)
-        row["set_tpr"] = len(truth & set().union(*sets)) / (len(truth) or np.nan)
+        row = judge(trial, result.global_p_value, top, result.selected)
+        row["set_fdr"] = false_set_share(sets, trial.modifiers)
+        row["set_tpr"] = found_share(set().union(*sets), trial.modifiers)
         if twice:
             row["seeds_differ"] = float({*fit(trial, seed + 10**6).selected} != {*result.selected})
         rows.append({"method": "causalstabsel"} | row)
@@ -86,7 +96,7 @@ def rivals(trials: dict[int, Trial]) -> list[dict[str, Any]]:
             trials[one.seed],
             one.p_value,
             one.top,
-            set(one.selected.split()) if one.method == "coin" else None,
+            one.selected.split() if one.method == "coin" else None,
         )
         for one in found.itertuples()
     ]

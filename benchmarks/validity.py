@@ -17,12 +17,22 @@ from causalstabsel.compare._trials import run_trials
 from designs import DESIGNS, USUAL
 from drawing import Trial
 from matplotlib import pyplot
-from reporting import DOCS, OTHERS, OURS, record, save, summarise
+from reporting import (
+    DOCS,
+    FIRST_SEED,
+    OTHERS,
+    OURS,
+    false_set_share,
+    false_share,
+    found_share,
+    record,
+    save,
+    summarise,
+)
 from scales import SAMPLES, SCALES
 from shapes import FEW, MILLIONS, MISFITS, NOISES
 from sklearn.linear_model import Ridge
 
-FIRST_SEED = 100_000
 FIRST_SEEDS = {"xgboost, B = 20": 200_000}  # its pilot rule was chosen on the usual seeds
 TARGETS = (0.05, 0.1, 0.2)
 CELL = ["configuration", "design"]
@@ -43,21 +53,19 @@ RIDGE = {"base_learner": "ridge"}
 BOUND = {"error_control": "bound"}
 SHRUNK = {"base_learner": Ridge(alpha=300), "learner": "t", "n_pairs": 10}
 
-
-def default_trials(design: str) -> int:
-    """Fewer where a trial is dear, and more where a small excess is in question."""
-    if design in FEW:
-        return 1_000 if "confounded" in design else 4_000
-    if design in MILLIONS:
-        return 10
-    if re.search("[25]0,000|ten times", design):
-        return 40
-    return 200 if design in [*ADDITIVE, *NOISES] or "confounded" in design else 100
-
-
+# Fewer trials where one is dear, and more where a small excess is in question. Later lines win.
+DEFAULT_TRIALS = {
+    **{design: 100 for design in DESIGNS if design != WIDE},
+    **{design: 40 for design in MISFITS | SCALES if re.search("[25]0,000|ten times", design)},
+    **{design: 200 for design in MISFITS | SCALES | SAMPLES if "confounded" in design},
+    **{design: 1_000 if "confounded" in design else 4_000 for design in FEW},
+    **dict.fromkeys([*ADDITIVE, *NOISES], 200),
+    **dict.fromkeys(["product, n = 500", "imputed by arm", "imputed across arms"], 400),
+    **dict.fromkeys(MILLIONS, 10),
+}
 # configuration: (settings, trials by design)
 STUDIES: dict[str, tuple[dict[str, Any], dict[str, int]]] = {
-    "default": ({}, {design: default_trials(design) for design in DESIGNS if design != WIDE}),
+    "default": ({}, DEFAULT_TRIALS),
     "default, m = n/4": ({"subsample_size": 0.25}, {"nonlinear baseline": 100}),
     "default, B = 25": ({"n_pairs": 25}, {WIDE: 40}),
     "ridge": (
@@ -94,7 +102,7 @@ def fit(configuration: str, trial: Trial, seed: int) -> Result:
 
 def run_trial(configuration: str, design: str, seed: int) -> list[dict[str, Any]]:
     trial = DESIGNS[design](seed)
-    truth, row = set(trial.modifiers), dict[str, Any](configuration=configuration, design=design)
+    truth, row = trial.modifiers, dict[str, Any](configuration=configuration, design=design)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CausalStabSelWarning)
         result = fit(configuration, trial, seed)
@@ -105,13 +113,13 @@ def run_trial(configuration: str, design: str, seed: int) -> list[dict[str, Any]
         else:
             differ = {}
     for target, names in chosen.items():
-        row[f"fdr_{target}"] = len(names - truth) / max(len(names), 1)
-    sets, p_value = result.selected_sets, result.global_p_value
+        row[f"fdr_{target}"] = false_share(names, truth)
+    p_value = result.global_p_value
     low, high = (result.ratio or result.ate).ci
     row |= {
-        "efp_1": len(set(result.select(target_fp=1)) - truth),
-        "set_fdr_0.1": sum(truth.isdisjoint(one) for one in sets) / max(len(sets), 1),
-        "tpr": len(chosen[0.1] & truth) / (len(truth) or np.nan),
+        "efp_1": len(set(result.select(target_fp=1)).difference(truth)),
+        "set_fdr_0.1": false_set_share(result.selected_sets, truth),
+        "tpr": found_share(chosen[0.1], truth),
         "global_test": np.nan if p_value is None else float(p_value <= 0.1),
         "coverage": np.nan if np.isnan(trial.ate) else float(low <= trial.ate <= high),
     }
@@ -148,6 +156,11 @@ def picture(table: pd.DataFrame) -> Any:
     return figure
 
 
+def recorded(docs: Path) -> set[tuple[str, str, int]]:
+    table = pd.read_csv(docs / "results" / "validity.csv")
+    return set(table[[*CELL, "trials"]].itertuples(index=False, name=None))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--directory", default=".build/validity")
@@ -155,13 +168,15 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--study", action="append", choices=STUDIES, help="default: all")
     parser.add_argument("--design", default="", help="a regular expression; default: all")
+    parser.add_argument("--missing", action="store_true", help="only what the table lacks")
     arguments = parser.parse_args()
+    done = recorded(arguments.docs) if arguments.missing else set()
     tasks = {
         f"{study} - {design} - {seed}": (study, design, seed)
         for study in arguments.study or STUDIES
         for first in [FIRST_SEEDS.get(study, FIRST_SEED)]
         for design, count in STUDIES[study][1].items()
-        if re.search(arguments.design, design)
+        if re.search(arguments.design, design) and (study, design, count) not in done
         for seed in range(first, first + count)
     }
     rows = pd.DataFrame(run_trials(run_trial, tasks, arguments.directory, arguments.jobs))

@@ -31,6 +31,28 @@ def test_block_sums_give_what_the_rows_give(fit, monkeypatch):
     assert set(summed.selected) >= set(d.modifier_names)
 
 
+@pytest.mark.parametrize("learner", ["dr", "t", "x"])
+def test_ridge_from_sums_gives_what_the_rows_give(fit, data, monkeypatch, learner):
+    study = data.X, data.y, data.treatment
+    settings = {"base_learner": "ridge", "learner": learner, "error_control": "bound"}
+    with monkeypatch.context() as patch:
+        patch.delattr(assembly, "CateEstimates")
+        summed = fit(*study, settings, propensity=0.5)
+    monkeypatch.setattr(assembly, "_sums_pay", lambda views, plan: False)
+    assert_allclose(fit(*study, settings, propensity=0.5).paths, summed.paths)
+    assert summed.selected
+
+
+def test_single_precision_finds_the_same_subgroup(fit, monkeypatch):
+    rng = np.random.default_rng(0)
+    X, z = rng.normal(size=(20_000, 6)).cumsum(axis=1), rng.integers(2, size=20_000)
+    y = X[:, 5] + 30 * z * (X[:, 1] > 0) * (X[:, 3] > 0) + rng.normal(size=20_000)
+    monkeypatch.setattr("causalstabsel._models.basis.SINGLE_PRECISION_CELLS", 0)
+    result = fit(X, y, z)
+    assert sorted(result.select(0.05)) == ["x1", "x3"]
+    assert [sorted(pair) for pair in result.interactions] == [["x1", "x3"]]
+
+
 def test_single_precision_design_changes_little(fit, data, monkeypatch):
     double = fit(data.X, data.y, data.treatment)
     monkeypatch.setattr("causalstabsel._models.basis.SINGLE_PRECISION_CELLS", 0)

@@ -4,16 +4,17 @@ import numpy as np
 import statsmodels.api as sm
 import xgboost
 from causalstabsel._models.features import Features
-from causalstabsel._models.regressors import BOOSTING, BinnedData, boost
+from causalstabsel._models.regressors import BOOSTING, BinnedData, Ridge, boost
 from causalstabsel._numerics import kernels
 from causalstabsel._numerics.design import Groups, shares_of_chunks
 from causalstabsel._numerics.lasso import WideDesign, gram_paths
 from causalstabsel._numerics.likelihood import Cox, Logistic, maximise
-from causalstabsel._numerics.moments import centre_gram, gram_of, sums_by_label
+from causalstabsel._numerics.moments import centre_gram, gram_of, predict_by_label, sums_by_label
 from causalstabsel._numerics.parallel import Workers
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import linear_model
 from sklearn.linear_model import LogisticRegression, lasso_path
 
 
@@ -100,6 +101,17 @@ def test_row_and_column_kernels_match_numpy(seed, n, real):
     kernels.add_columns_by_label(products, weights, labels, sums)
     assert_allclose(sums, (products * weights) @ np.eye(3)[labels], atol=1e-4)
 
+    coefficients = rng.normal(size=(3, 2, 6))
+    own = predict_by_label(matrix, coefficients, labels, Workers())
+    assert_allclose(own, np.einsum("ikj,ij->ik", coefficients[labels], matrix), atol=1e-4)
+
+
+def test_marked_bins_match_numpy():
+    bins, out = np.arange(70, dtype=np.int16) % 7, np.empty((3, 70), np.float32)
+    ends = np.array([[3, 100], [1, 2], [4, 4]], np.int16)
+    kernels.mark_bins(bins, ends, np.array([0.25, 0, 0]), out)
+    assert_array_equal(out, [(bins > 2) - 0.25 * (bins > 0), np.isin(bins, [1, 2]), bins == 4])
+
 
 def test_spline_moments_match_numpy():
     rng = np.random.default_rng(0)
@@ -126,6 +138,16 @@ def test_boosting_without_the_gil_matches_xgboosts_own_loop():
     theirs = xgboost.train(BOOSTING | fixed, data, 10)
     assert ours.num_boosted_rounds() == 10
     assert_array_equal(ours.inplace_predict(bins), theirs.inplace_predict(bins))
+
+
+@given(st.integers(0, 1000), st.integers(3, 40), st.booleans())
+def test_ridge_matches_scikit_learn_with_few_rows_or_many(seed, n, weighted):
+    rng = np.random.default_rng(seed)
+    X, targets, rows = rng.normal(1, size=(50, 15)), rng.normal(3, size=(n, 2)), np.arange(n)
+    weights = rng.uniform(0.2, 3, 50) if weighted else None
+    ours = Ridge(np.column_stack([np.ones(50), X]), weights).fit(rows, targets, 0)
+    theirs = linear_model.Ridge().fit(X[rows], targets, weights[rows] if weighted else None)
+    assert_allclose(ours(np.arange(50)), theirs.predict(X), atol=1e-8)
 
 
 def test_newton_matches_the_libraries():

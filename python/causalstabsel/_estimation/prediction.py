@@ -14,8 +14,9 @@ from .._models.residuals import Residuals
 from .._numerics.parallel import Workers
 from .._numerics.stepwise import WeightedGram
 from .._selection.null_model import AdditiveFits
+from .._selection.search.dictionary import Dictionary
 from .._selection.search.steps import search_effect
-from .._selection.search.terms import Dictionary, Kind, Piece, Term, owners_of
+from .._selection.search.terms import Kind, Piece, Term, owners_of
 from .._selection.search.working_model import WorkingModel
 from .._types import Array
 from .effect_tables import independent_columns
@@ -52,10 +53,7 @@ def _roundest_between(low: float, high: float) -> float:
 
 def _plain(piece: Piece, dictionary: Dictionary) -> PlainPiece:
     column = dictionary.table.column(piece.covariate)
-    values, seen = (
-        dictionary.values([(piece,)], slice(None), np.ones(len(column.values)))[0],
-        ~np.isnan(column.values),
-    )
+    values, seen = dictionary.values([(piece,)])[0], ~np.isnan(column.values)
     plain: PlainPiece = {
         "covariate": dictionary.table.names[piece.covariate],
         "missing": float(values.mean() if seen.all() else values[~seen][0]),
@@ -82,14 +80,14 @@ def _plain(piece: Piece, dictionary: Dictionary) -> PlainPiece:
     return plain | {"knots": knots.tolist(), "values": np.interp(knots, distinct, own).tolist()}
 
 
-def _shapes(dictionary: Dictionary, scores: Scores, workers: Workers) -> list[Term]:
-    n_rows, design = len(scores.values), dictionary.design
+def _shapes(dictionary: Dictionary, scores: Scores) -> list[Term]:
+    n_rows, design, workers = len(scores.values), dictionary.design, dictionary.workers
     root = np.ones(n_rows) if scores.weights is None else np.sqrt(scores.weights)
     response = root * scores.values / (float(np.std(root * scores.values)) or 1.0)
     cell = np.arange(n_rows) if scores.clusters is None else pd.factorize(scores.clusters)[0]
     groups = AdditiveFits(WeightedGram(design, root), response, cell, workers).completed([])
     found = search_effect(
-        WorkingModel(dictionary, Residuals(root, response, root**2), cell, workers), groups
+        WorkingModel(dictionary, Residuals(root, response, root**2), cell), groups
     )
     terms = [finding.term for finding in found.findings]
     present = set(design.groups.owners[found.groups].tolist()).union(*map(owners_of, terms))
@@ -103,10 +101,9 @@ def fit_predictor(table: Table, scores: Scores, logarithmic: bool) -> EffectFunc
     terms: list[list[PlainPiece]] = []
     if table.names:
         workers = Workers()
-        dictionary = Dictionary(table, build_design(table, True, workers))
+        dictionary = Dictionary(table, build_design(table, True, workers), workers)
         terms = [
-            [_plain(piece, dictionary) for piece in term]
-            for term in _shapes(dictionary, scores, workers)
+            [_plain(piece, dictionary) for piece in term] for term in _shapes(dictionary, scores)
         ]
     columns = [math.prod(on_table(piece, table) for piece in term) for term in terms]
     matrix = np.column_stack([np.ones(len(scores.values)), *columns])

@@ -7,7 +7,7 @@ from scipy import special
 
 from .._numerics.design import BRIEF_CELLS, Design
 from .._numerics.lasso import WideDesign, geometric_levels, gram_paths, matched_penalties
-from .._numerics.moments import centre_cross, centre_gram, gram_of, predict, sums_by_label
+from .._numerics.moments import centre_cross, centre_gram, gram_of, predict_by_label, sums_by_label
 from .._numerics.parallel import Workers
 from .._numerics.plan import rows_by_label
 from .._types import Array
@@ -41,7 +41,7 @@ class CrossFitter:
         self.rough, root = rough, None if weights is None else np.sqrt(weights)
         self.weights = np.ones(len(fold)) if weights is None else weights
         self.design, self.workers = design, workers.unless(design.matrix.size <= BRIEF_CELLS)
-        self.n_folds = int(fold.max()) + 1
+        self.fold, self.n_folds = fold, int(fold.max()) + 1
         self.label = 2 * fold + (treatment != treatment[0])
         self.rows = rows_by_label(self.label)
         self.rows += [np.empty(0, np.intp)] * (2 * self.n_folds - len(self.rows))
@@ -57,10 +57,8 @@ class CrossFitter:
         matrix, labels = self.design.matrix, np.arange(2 * self.n_folds)
         sums = self._sums(y)
         arms = (labels[0::2], labels[1::2]) if by_arm else (labels,)
-        fits = np.stack([self._fit(y, sums, used) for used in arms], axis=-1)
-        every = predict(matrix, fits.transpose(1, 0, 2).reshape(matrix.shape[1], -1), self.workers)
-        every = every.reshape(len(y), self.n_folds, len(arms))
-        return every[np.arange(len(y)), self.label // 2].astype(float)
+        fits = np.stack([self._fit(y, sums, used) for used in arms], axis=1)
+        return predict_by_label(matrix, fits, self.fold, self.workers)
 
     def unshrunk(self, y: Array) -> Array:
         """The covariates' part of a least-squares fit on the arm and every straight column.
@@ -73,7 +71,7 @@ class CrossFitter:
             return np.zeros(len(y))
         grams = np.array([gram[np.ix_(columns, columns)] for gram in self.grams])
         sums = self._sums(y)[:, columns]
-        slopes = np.zeros((matrix.shape[1], self.n_folds))
+        slopes = np.zeros((self.n_folds, 1, matrix.shape[1]))
         for k in range(self.n_folds):
             train = np.arange(len(sums)) // 2 != k
             arms = [(grams[train][a::2].sum(0), sums[train][a::2].sum(0)) for a in (0, 1)]
@@ -81,8 +79,8 @@ class CrossFitter:
                 len(columns) - 1
             )
             cross = sum(centre_cross(total[None], own[0])[0] for own, total in arms)
-            slopes[columns[1:], k] = np.linalg.solve(gram, cross)
-        return predict(matrix, slopes, self.workers)[np.arange(len(y)), self.label // 2]
+            slopes[k, 0, columns[1:]] = np.linalg.solve(gram, cross)
+        return predict_by_label(matrix, slopes, self.fold, self.workers)[:, 0]
 
     def _sums(self, y: Array) -> Array:
         sums = np.zeros((2 * self.n_folds, self.design.matrix.shape[1]))

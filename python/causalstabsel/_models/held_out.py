@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._numerics.design import TALL_ROWS
+from .._numerics.design import TALL_ROWS, row_chunks
 from .._numerics.lasso import gram_paths
 from .._numerics.moments import centre_gram
 from .._numerics.sampling import deal
@@ -32,7 +32,8 @@ class LeaveOneOut:
 
     def __init__(self, fitter: CrossFitter) -> None:
         self.design = design = fitter.design
-        self.rows = np.arange(len(design.matrix))
+        self.rows, self.workers = np.arange(len(design.matrix)), fitter.workers
+        self.means = design.matrix.mean(axis=0, dtype=float)
         if design.narrow:
             self.gram = centre_gram(fitter.gram)
         else:
@@ -66,16 +67,31 @@ class LeaveOneOut:
         groups = self.design.groups
         active = np.flatnonzero(groups.total(slopes**2))
         columns = groups.columns(active)
-        part, beta = self.design.matrix[:, columns + 1].astype(float), slopes[columns]
-        part -= part.mean(axis=0)
+        beta = slopes[columns]
         # The penalty curves across each group's direction, and not along it.
         group = np.repeat(active, groups.sizes[active])
         norms = np.sqrt(np.bincount(group, beta**2))[group]
         along = np.outer(beta / norms, beta / norms) * (group[:, None] == group)
         identity = np.eye(len(beta))
         curvature = (identity - along) * (penalty[group] / norms) + 1e-6 * identity
-        leverage = ((part @ np.linalg.inv(part.T @ part + curvature)) * part).sum(axis=1)
-        return (centred - part @ beta) / (1 - np.minimum(leverage + 1 / len(part), _MOST_LEVERAGE))
+        inverse = np.linalg.inv(self._gram(columns) + curvature)
+
+        def left_out(rows: slice) -> Array:
+            part = self._centred(columns, rows)
+            leverage = np.einsum("ij,ij->i", part @ inverse, part) + 1 / len(centred)
+            return (centred[rows] - part @ beta) / (1 - np.minimum(leverage, _MOST_LEVERAGE))
+
+        return np.concatenate(self.workers.map(left_out, row_chunks(len(centred))))
+
+    def _centred(self, columns: Array, rows: slice) -> Array:
+        part = self.design.matrix[rows].take(columns + 1, axis=1).astype(float, copy=False)
+        return np.subtract(part, self.means[columns + 1], out=part)
+
+    def _gram(self, columns: Array) -> Array:
+        if self.design.narrow:
+            return self.gram[np.ix_(columns, columns)]
+        part = self._centred(columns, slice(None))
+        return part.T @ part
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._messages import InputError
-from .._numerics.kernels import repeat_rounds
+from .._numerics.kernels import gather_scaled, repeat_rounds
 from .._types import Array
 from .features import N_BINS
 
@@ -28,6 +28,25 @@ class Regressor(Protocol):
         """Fit each column of ``targets``; the predictor maps rows to a column for each."""
 
 
+def _ridge_by_columns(part: Array, targets: Array) -> Array:
+    """Column 0 is the intercept, which has no penalty."""
+    gram = part.T @ part
+    gram.flat[len(gram) + 1 :: len(gram) + 1] += RIDGE_PENALTY
+    return np.linalg.solve(gram, part.T @ targets)
+
+
+def _ridge_by_rows(part: Array, targets: Array) -> Array:
+    """The same, by a system with an equation for each row."""
+    intercept = part[:, 0].copy()
+    centre, level = (intercept @ one / (intercept @ intercept) for one in (part, targets))
+    part -= np.outer(intercept, centre)
+    kernel = part @ part.T
+    kernel.flat[:: len(kernel) + 1] += RIDGE_PENALTY
+    beta = part.T @ np.linalg.solve(kernel, targets - np.outer(intercept, level))
+    beta[0] = level - centre[1:] @ beta[1:]
+    return beta
+
+
 class Ridge:
     """Ridge regression with a tiny penalty, factorised once for all targets.
 
@@ -35,24 +54,15 @@ class Ridge:
     """
 
     def __init__(self, matrix: Array, weights: Array | None = None) -> None:
-        self.matrix, self.weights = matrix[:, 1:], weights
+        self.matrix = matrix
+        self.root = np.ones(len(matrix)) if weights is None else np.sqrt(weights)
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
-        part = self.matrix[rows].astype(float, copy=False)
-        weights = None if self.weights is None else self.weights[rows]
-        centre, level = np.average(part, 0, weights), np.average(targets, 0, weights)
-        part -= centre
-        targets = targets - level
-        if weights is not None:
-            part, targets = (np.sqrt(weights)[:, None] * one for one in (part, targets))
-        primal = part.shape[1] <= len(rows)
-        gram = part.T @ part if primal else part @ part.T
-        gram.flat[:: len(gram) + 1] += RIDGE_PENALTY
-        if primal:
-            slopes = np.linalg.solve(gram, part.T @ targets)
-        else:
-            slopes = part.T @ np.linalg.solve(gram, targets)
-        return lambda new: self.matrix[new] @ slopes + (level - centre @ slopes)
+        part, root = np.empty((len(rows), self.matrix.shape[1])), self.root[rows]
+        gather_scaled(self.matrix, rows, root, part)
+        solve = _ridge_by_columns if part.shape[1] <= len(rows) else _ridge_by_rows
+        beta = solve(part, root[:, None] * targets)
+        return lambda new: self.matrix.take(new, axis=0) @ beta
 
 
 class BinnedData:

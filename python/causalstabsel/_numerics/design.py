@@ -1,16 +1,18 @@
 """A matrix whose first column is the intercept, and whose other columns come in groups."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._types import Array
+from .parallel import Workers
 
 TALL_ROWS = 10_000
 CHUNK_ROWS = 4_096
 SHARED_ROWS = 2_000  # from here on, a pass over the rows is worth sharing among threads
-_SHARES = 8
+N_SHARES = 8  # of a long sum: a fixed number, so that it does not depend on the threads
 BRIEF_CELLS = 200_000  # below this, work on one outcome is too brief to share among threads
 
 
@@ -59,7 +61,7 @@ class Design:
 
 
 def is_narrow(n_rows: int, n_columns: int) -> bool:
-    return n_columns <= 1_000 or n_columns <= min(n_rows // 2, 4_000)
+    return n_columns <= max(750, min(n_rows, 1_000), min(n_rows // 2, 4_000))
 
 
 def row_chunks(n_rows: int) -> list[slice]:
@@ -70,7 +72,15 @@ def row_chunks(n_rows: int) -> list[slice]:
 
 
 def shares_of_chunks(n_rows: int) -> list[list[slice]]:
-    """The chunks in a fixed number of runs, so that sums do not depend on the threads."""
     chunks = row_chunks(n_rows)
-    step = -(-len(chunks) // _SHARES)
+    step = -(-len(chunks) // N_SHARES)
     return [chunks[start : start + step] for start in range(0, len(chunks), step)]
+
+
+def sum_over_chunks(function: Callable[[slice], Array], n_rows: int, workers: Workers) -> Array:
+    """In double precision, whatever the function's own."""
+
+    def run(chunks: list[slice]) -> Array:
+        return sum(map(function, chunks), np.zeros(1))
+
+    return np.sum(workers.map(run, shares_of_chunks(n_rows)), axis=0)

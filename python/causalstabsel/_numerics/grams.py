@@ -24,7 +24,8 @@ class GramCache:
         size = moments.total.size * np.dtype(moments.real).itemsize
         self.n_kept = min(_CACHE_BYTES // (2 * size), moments.plan.n_pairs)
         if moments.by_block is not None:  # block sums pay only for many subsamples at once
-            self.n_kept -= self.n_kept % _PASSING * (self.n_kept < moments.plan.n_pairs)
+            if self.n_kept < moments.plan.n_pairs:
+                self.n_kept -= self.n_kept % _PASSING
             step = min(_SUMMED_AT_ONCE, max(self.n_kept // 2 + 1, 1))
             ends = [*range(0, self.n_kept, step), self.n_kept]
             for found in workers.map(self._compute, [range(*span) for span in pairwise(ends)]):

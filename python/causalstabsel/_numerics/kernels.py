@@ -91,6 +91,18 @@ def add_rows_by_label(matrix: Array, weights: Array, labels: Array, out: Array) 
 
 
 @compiled
+def dot_by_label(matrix: Array, coefficients: Array, labels: Array, out: Array) -> None:
+    """``out[i] = coefficients[labels[i]] @ matrix[i]``."""
+    for i in range(len(matrix)):
+        label = np.uintp(labels[i])
+        for k in range(out.shape[1]):
+            total = matrix.dtype.type(0)
+            for j in range(matrix.shape[1]):
+                total += coefficients[label, k, j] * matrix[i, j]
+            out[i, k] = total
+
+
+@compiled
 def weighted_squares(matrix: Array, weights: Array) -> Array:
     """``weights @ matrix**2``, with no copy of the matrix."""
     out = np.zeros(matrix.shape[1])
@@ -115,6 +127,16 @@ def multiply_rows(factors: Array, index: Array, multiplier: Array, out: Array) -
         a, b, c = factors[index[k, 0]], factors[index[k, 1]], factors[index[k, 2]]
         for i in range(len(multiplier)):
             out[k, i] = multiplier[i] * a[i] * b[i] * c[i]
+
+
+@compiled
+def mark_bins(bins: Array, ends: Array, shifts: Array, out: Array) -> None:
+    """``out[k]`` is whether a bin lies within ``ends[k]``, less ``shifts[k]`` unless it is 0."""
+    real = out.dtype.type
+    for k in range(len(ends)):
+        first, last, shift = ends[k, 0], ends[k, 1], real(shifts[k])
+        for i in range(len(bins)):
+            out[k, i] = real((first <= bins[i]) & (bins[i] <= last)) - shift * real(bins[i] > 0)
 
 
 @compiled

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .kernels import add_rows_by_label, gather_scaled, partial_out_first
+from .design import N_SHARES
+from .kernels import add_rows_by_label, dot_by_label, gather_scaled, partial_out_first
 from .parallel import Workers
-from .plan import REPLAY_PAIRS, Plan, rows_by_label
+from .plan import Plan, rows_by_label
 
 _PASS_ROWS = 131_072
 _GRAM_ROWS = 1_024
-_SHARES = 8  # a fixed number, so that sums do not depend on the threads
 _ONES = np.ones(4 * _GRAM_ROWS)
 
 
@@ -26,6 +26,7 @@ class Outcomes:
     fitted: Array
     residual: Array
     signs: Array  # (replays, cells)
+    n_pairs: int | None = None  # they meet only the plan's first pairs
 
     @staticmethod
     def observed(y: Array, plan: Plan) -> "Outcomes":
@@ -86,6 +87,18 @@ def predict(matrix: Array, coefficients: Array, workers: Workers) -> Array:
     return np.concatenate(workers.map(lambda rows: matrix[rows] @ cast, _passes(len(matrix))))
 
 
+def predict_by_label(matrix: Array, coefficients: Array, labels: Array, workers: Workers) -> Array:
+    """Each row's predictions by its own label's ``coefficients``, as (label, model, column)."""
+    cast = np.ascontiguousarray(coefficients, matrix.dtype)
+    out = np.empty((len(matrix), cast.shape[1]))
+
+    def fill(rows: slice) -> None:
+        dot_by_label(matrix[rows], cast, labels[rows].astype(int), out[rows])
+
+    workers.map(fill, _passes(len(matrix)))
+    return out
+
+
 def centre_gram(gram: Array, real: Any = float) -> Array:
     """Take the intercept, column 0, out of the other columns."""
     out = np.empty((len(gram) - 1,) * 2, real)
@@ -129,7 +142,7 @@ class Moments:
             return total
 
         self.total = sum(
-            workers.stream(fill, np.array_split(np.arange(len(blocks)), _SHARES)), np.zeros(1)
+            workers.stream(fill, np.array_split(np.arange(len(blocks)), N_SHARES)), np.zeros(1)
         )
 
     def on(self, plan: Plan, workers: Workers) -> "Moments":
@@ -185,12 +198,9 @@ class Moments:
 def cross_by_subsample(
     matrix: Array, multiplier: Array, outcomes: Outcomes, plan: Plan, workers: Workers
 ) -> tuple[Array, Array]:
-    """Cross-products with every outcome, from block sums: for each subsample, and in total.
-
-    Replays need only the first pairs.
-    """
+    """Cross-products with every outcome, from block sums: for each subsample, and in total."""
     fitted = sums_by_label(matrix, multiplier * outcomes.fitted, plan.block, workers)
-    members = plan.members[: 2 * REPLAY_PAIRS] if outcomes.signs.any() else plan.members
+    members = plan.members[: 2 * (outcomes.n_pairs or plan.n_pairs)]
     members = np.vstack([members, np.ones(len(fitted))])
     cross = (members @ fitted)[:, None, :]
     if outcomes.signs.any():

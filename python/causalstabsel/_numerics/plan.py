@@ -10,10 +10,6 @@ import numpy as np
 
 from .._types import Array
 
-# A replay's score from fewer pairs is a little noisier than the observed one, which errs on the
-# safe side by a few percent of an efp score. The saving buys more replays, which matter far more.
-REPLAY_PAIRS = 25
-
 
 @dataclass(frozen=True)
 class Plan:

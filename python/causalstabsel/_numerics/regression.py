@@ -1,7 +1,7 @@
 """Robust tests within one least-squares problem, from its sums alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -25,6 +25,10 @@ class Regression:
     meat: Array  # the covariance of ``cross``
     noise: float  # the same over ``gram``, if noise were even and independent
     blocks: list[Array]
+
+    def without_sandwich(self) -> "Regression":
+        """For comparing rivals by fit, on one scale: their sandwiches differ mostly by luck."""
+        return replace(self, meat=np.zeros_like(self.meat))
 
     def columns(self, model: Sequence[int]) -> Array:
         return np.concatenate([self.blocks[block] for block in (0, *model)])

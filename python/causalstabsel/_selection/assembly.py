@@ -10,7 +10,7 @@ from .._models.nuisance import Nuisances
 from .._models.propensity import Propensity
 from .._models.residuals import Residuals
 from .._models.views import Views
-from .._numerics.design import BRIEF_CELLS
+from .._numerics.design import BRIEF_CELLS, TALL_ROWS
 from .._numerics.plan import Plan
 from .._types import Array
 from .effects import (
@@ -44,9 +44,16 @@ def _selector(
     return GainSelector(views.binned, views.features.owners, contrast, plan)
 
 
-def _is_summed(views: Views, plan: Plan) -> bool:
-    """Whether the selector can work from block sums alone."""
-    return plan.summed and views.configuration.lasso is not None and views.selector_design.narrow
+def _has_gram_lasso(views: Views) -> bool:
+    """Whether the selector can work from sums alone."""
+    return views.configuration.lasso is not None and views.selector_design.narrow
+
+
+def _sums_pay(views: Views, plan: Plan) -> bool:
+    """For ridge. Without block sums, only with no replays and more rows than columns in an arm."""
+    n_rows, n_columns = views.learner_design.matrix.shape
+    lone = not views.configuration.calibrated and 4 * n_columns <= n_rows < TALL_ROWS
+    return (plan.summed or lone) and _has_gram_lasso(views)
 
 
 def _meta_estimates(meta: Meta, views: Views, plan: Plan, nuisances: Nuisances) -> Effects:
@@ -55,9 +62,9 @@ def _meta_estimates(meta: Meta, views: Views, plan: Plan, nuisances: Nuisances) 
     constant = known is not None and np.ptp(known) == 0
     plain = settings.nuisance_folds is None and settings.winsorize is None
     if (
-        _is_summed(views, plan)
+        configuration.linear_learner
+        and _sums_pay(views, plan)
         and study.weights is None
-        and configuration.linear_learner
         and configuration.curved_learner == configuration.curved_selector
         and (not meta.uses_propensity or (constant and plain))
     ):
@@ -86,7 +93,7 @@ def _effects(views: Views, plan: Plan, nuisances: Nuisances, residuals: Residual
         )
     if not views.configuration.on_residuals:
         return _meta_estimates(learner, views, plan, nuisances)
-    if _is_summed(views, plan):
+    if plan.summed and _has_gram_lasso(views):
         contrast = residuals.contrast
         return SummedResidualOutcomes(views.selector_design.matrix, contrast, plan)
     return ResidualOutcomes(plan)

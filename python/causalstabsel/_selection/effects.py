@@ -77,7 +77,7 @@ class SummedResidualOutcomes:
 
 
 class SummedRidgeEstimates:
-    """``CateEstimates`` over ridge with a constant propensity, for a lasso on a tall study.
+    """``CateEstimates`` over ridge with a constant propensity, for a lasso.
 
     Every step of the three meta-learners is then linear in each arm's sums.
     """

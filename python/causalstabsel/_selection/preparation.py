@@ -14,15 +14,15 @@ from .._models.relative import LinkFit, fit_link
 from .._models.residuals import Residuals
 from .._models.views import Views
 from .._numerics.moments import Moments
-from .._numerics.parallel import Workers
 from .._numerics.plan import Plan
 from .._numerics.stepwise import WeightedGram
 from .._types import Array
 from .null_model import AdditiveFits, NullFit
 from .relinearisation import prognostic_terms, term_columns
+from .search.dictionary import Dictionary
 from .search.findings import EffectModel
 from .search.steps import search_effect
-from .search.terms import Dictionary, Term, owners_of
+from .search.terms import Term, owners_of
 from .search.working_model import WorkingModel
 
 _MOST_REFITS, _UNSEEN = 4, 16.0
@@ -48,22 +48,20 @@ class Prepared:
         return NullFit(modifiers, fit.fitted + self.beyond, fit.residual)
 
 
-def _beyond(
-    effect: EffectModel, dictionary: Dictionary, gram: WeightedGram, workers: Workers
-) -> Array:
+def _beyond(effect: EffectModel, dictionary: Dictionary, gram: WeightedGram) -> Array:
     """Each term less its best additive fit in its own covariates, and in no neighbour's."""
     contrast, groups, terms = gram.multiplier, gram.design.groups, effect.terms
-    total = np.zeros(len(contrast))
-    coefficients = dict(zip(terms[::-1], effect.coefficients[::-1], strict=False))
+    if not terms:
+        return np.zeros(len(contrast))
+    columns = groups.with_intercept(dictionary.groups_of(set().union(*map(owners_of, terms))))
+    basis: list[Term] = [(), *((dictionary.piece(column),) for column in columns[1:])]
+    coefficients, slopes = effect.coefficients[-len(terms) :], np.zeros(len(basis))
+    cross = dictionary.cross(basis, terms, contrast) * coefficients
     for owners in dict.fromkeys(map(owners_of, terms)):
-        own = [term for term in terms if owners_of(term) == owners]
-        part = dictionary.combine(own, np.array([coefficients[t] for t in own]), contrast, workers)
-        columns = groups.with_intercept(dictionary.groups_of(owners))
-        basis: list[Term] = [(), *((dictionary.piece(column),) for column in columns[1:])]
-        cross = dictionary.project(basis, contrast * part, workers)
-        slopes = np.linalg.lstsq(gram.rows(columns)[:, columns], cross, rcond=1e-9)[0]
-        total += part - dictionary.combine(basis, slopes, contrast, workers)
-    return total
+        own = np.isin(columns, groups.with_intercept(dictionary.groups_of(owners)))
+        part = cross[own] @ [owners_of(term) == owners for term in terms]
+        slopes[own] += np.linalg.lstsq(gram.rows(columns[own])[:, columns[own]], part, 1e-9)[0]
+    return dictionary.combine(terms + basis, np.append(coefficients, -slopes), contrast)
 
 
 def _searched(views: Views, plan: Plan, dictionary: Dictionary, residuals: Residuals) -> Prepared:
@@ -73,10 +71,8 @@ def _searched(views: Views, plan: Plan, dictionary: Dictionary, residuals: Resid
         moments = Moments(design.matrix, residuals.contrast, plan, workers, rough)
     gram = WeightedGram(design, residuals.contrast, None if moments is None else moments.total)
     additive = AdditiveFits(gram, residuals.residual, cell, workers)
-    effect = search_effect(
-        WorkingModel(dictionary, residuals, cell, workers), additive.completed([])
-    )
-    beyond = _beyond(effect, dictionary, gram, workers)
+    effect = search_effect(WorkingModel(dictionary, residuals, cell), additive.completed([]))
+    beyond = _beyond(effect, dictionary, gram)
     if effect.terms:
         additive = AdditiveFits(gram, residuals.residual - beyond, cell, workers, len(effect.terms))
     return Prepared(residuals, moments, effect, beyond, additive)
@@ -115,7 +111,10 @@ def _relinearised(
 
 def prepare(views: Views, plan: Plan, nuisances: Nuisances) -> Prepared:
     """The effect is fitted before the noise, so that a strong modifier does not pass for noise."""
-    study, dictionary = views.study, Dictionary(views.study.table, views.selector_design)
+    study, dictionary = (
+        views.study,
+        Dictionary(views.study.table, views.selector_design, views.workers),
+    )
     if nuisances.relative is None:
         prepared = _searched(views, plan, dictionary, nuisances.residuals)
     else:

@@ -16,15 +16,16 @@ from .._numerics.plan import Plan
 from .._numerics.stepwise import WeightedGram
 from .._types import Array
 from .null_model import AdditiveFits
+from .search.dictionary import Dictionary
 from .search.steps import search_effect
-from .search.terms import Dictionary, Term
+from .search.terms import Term
 from .search.working_model import WorkingModel
 
 _MANY_EVENTS = 500
 
 
 def term_columns(dictionary: Dictionary, terms: Sequence[Term]) -> Array:
-    return dictionary.values(terms, slice(None), np.ones(len(dictionary.design.matrix))).T
+    return dictionary.values(terms).T
 
 
 def prognostic_terms(views: Views, plan: Plan, dictionary: Dictionary, fit: LinkFit) -> list[Term]:
@@ -37,4 +38,4 @@ def prognostic_terms(views: Views, plan: Plan, dictionary: Dictionary, fit: Link
     working = Residuals(root, root * fit.prognosis + residual / root, weight)
     gram = WeightedGram(views.selector_design, root, on_demand=True)
     groups = AdditiveFits(gram, working.residual, plan.cell, views.workers).completed([])
-    return search_effect(WorkingModel(dictionary, working, plan.cell, views.workers), groups).terms
+    return search_effect(WorkingModel(dictionary, working, plan.cell), groups).terms

@@ -1,6 +1,6 @@
 """Algorithm 1: selection probabilities over complementary pairs of subsamples."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from .._numerics.moments import Outcomes
 from .._numerics.parallel import Workers
-from .._numerics.plan import REPLAY_PAIRS
 from .._types import Array
 from .effects import Effects
 from .scoring import CUTOFF, points_kept, running_bound, stability_scores
@@ -16,6 +15,9 @@ from .selectors import Selector
 from .sets import Sets
 from .term_selector import TermSelector
 
+# A replay's score from fewer pairs is a little noisier than the observed one, which errs on the
+# safe side by a few percent of an efp score. The saving buys more replays, which matter far more.
+REPLAY_PAIRS = 25
 _POINTS_PAST_CUTOFF = 2
 _PROBE_STEP = 10
 _BATCHES = 20
@@ -63,7 +65,7 @@ def replayed_counts(
     label: str,
 ) -> Array:
     """How many subsamples select each covariate on a known grid: (replay, point, unit)."""
-    prepared = procedure.effects.prepare(outcomes, workers)
+    prepared = procedure.effects.prepare(replace(outcomes, n_pairs=procedure.replay_pairs), workers)
     shared, tasks = (procedure, prepared, grid), procedure.tasks(procedure.replay_pairs)
     return np.asarray(sum(workers.spread(count_selections, shared, tasks, label)))
 

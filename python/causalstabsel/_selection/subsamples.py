@@ -14,6 +14,7 @@ from .._numerics.sampling import deal, draw_pairs
 
 MAX_BLOCKS, _FEWEST_EARLY_BLOCKS = 256, 48
 _CELLS_PER_BLOCK = 16
+_EARLY_ROWS = 3_000  # the default gains from block sums from here, or once each cell has a row
 _MIN_ARM_IN_SUBSAMPLE = 3
 SUMMED_ROWS = MAX_BLOCKS * _CELLS_PER_BLOCK
 _BLOCK_GRAM_BYTES = 2**29
@@ -48,9 +49,8 @@ def draw_plan(study: Study, settings: Settings, n_columns: int) -> Plan:
     affordable = _BLOCK_GRAM_BYTES // ((4 if rough else 8) * n_columns**2)
     n_blocks = min(MAX_BLOCKS, affordable // 2 * 2)
     smaller_arm = min(study.treatment.sum(), (1 - study.treatment).sum())
-    # Block sums pay from where each cell can have a row.
     early = rough and n_blocks >= _FEWEST_EARLY_BLOCKS and is_narrow(study.n_rows, n_columns)
-    tall = study.n_rows >= (n_blocks * _CELLS_PER_BLOCK if early else TALL_ROWS)
+    tall = study.n_rows >= (min(n_blocks * _CELLS_PER_BLOCK, _EARLY_ROWS) if early else TALL_ROWS)
     summed = tall and share * min(n_blocks, smaller_arm) >= 12
     if summed and n_units > n_blocks:
         cell = deal(unit, study.balance, min(n_units, n_blocks * _CELLS_PER_BLOCK), generator)

@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._numerics.design import TALL_ROWS, row_chunks, shares_of_chunks
+from ..._numerics.design import TALL_ROWS, row_chunks, sum_over_chunks
 from ..._numerics.kernels import add_rows_by_label, gather_columns
-from ..._numerics.parallel import Workers
 from ..._types import Array
-from .terms import Dictionary, Kind, Piece, Term, times
+from .dictionary import Dictionary
+from .terms import Kind, Piece, Term, times
 
 _MOST_LINES = 1_000
 _TRIPLE_BUDGET = 10**8  # multiplications
@@ -34,22 +34,14 @@ def _largest(statistics: Array, count: int) -> list[tuple[int, ...]]:
 class Screen:
     """The scores of terms against what a model of the effect has left."""
 
-    def __init__(
-        self, dictionary: Dictionary, contrast: Array, left: Array, workers: Workers
-    ) -> None:
-        self.dictionary, self.workers = dictionary, workers
+    def __init__(self, dictionary: Dictionary, contrast: Array, left: Array) -> None:
+        self.dictionary, self.workers = dictionary, dictionary.workers
         self.score = contrast * left
         # Half a row's own square and half the usual one: robust, and never near zero by luck.
         usual = contrast**2 * (self.score @ self.score) / (contrast @ contrast)
         self.variance = (self.score**2 + usual) / 2
         self.deviation = np.sqrt(self.variance).astype(np.float32)
         self.standard = (self.score / np.maximum(self.deviation, 1e-30)).astype(np.float32)
-
-    def _total(self, function: Callable[[slice], Array]) -> Array:
-        def run(chunks: list[slice]) -> Array:
-            return sum(map(function, chunks), np.zeros(1))
-
-        return np.sum(self.workers.map(run, shares_of_chunks(len(self.score))), axis=0)
 
     def _weighted(
         self, evaluate: Callable[[slice, Array], Array], rows: slice
@@ -70,7 +62,7 @@ class Screen:
             scored, spread = self._weighted(evaluate, rows)
             return np.array([scored @ part, spread @ part**2])
 
-        return _ratio(*self._total(sums))
+        return _ratio(*sum_over_chunks(sums, len(matrix), self.workers))
 
     def with_columns(
         self, parents: list[Term], covariates: list[int] | None, count: int
@@ -108,7 +100,8 @@ class Screen:
             return out.reshape(len(bins), n_bins, 2, -1).swapaxes(1, 2)
 
         found: Candidates = []
-        for j, own, sums in zip(covariates, bins, self._total(histograms), strict=True):
+        totals = sum_over_chunks(histograms, len(self.score), self.workers)
+        for j, own, sums in zip(covariates, bins, totals, strict=True):
             factor, top = dictionary.is_factor(j), int(own.max())
             if top <= 2:  # the design's column says all there is
                 continue
@@ -134,11 +127,12 @@ class Screen:
         n_thirds = _TRIPLE_BUDGET // (len(matrix) * len(lines) ** 2)
         thirds = list(dict.fromkeys([*likely, *map(dictionary.piece, lines[:n_thirds])]))
         parents: list[Term] = [(), *((piece,) for piece in thirds[:n_thirds])]
+        evaluate = dictionary.evaluator(parents, float)
 
         def sums(task: tuple[slice, int]) -> Array:
             rows, power = task
-            part = matrix[rows].take(lines, axis=1).astype(np.float32) ** power
-            weights = self.dictionary.values(parents, rows, np.ones(len(part))) ** power
+            part = matrix[rows].take(lines, axis=1).astype(np.float32, copy=False) ** power
+            weights = evaluate(rows, np.ones(len(part))) ** power
             weights *= (self.score if power == 1 else self.variance)[rows]
             return np.array([(part.T * own) @ part for own in weights.astype(np.float32)])
 

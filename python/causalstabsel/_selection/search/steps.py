@@ -1,7 +1,6 @@
 """The search itself: admit, exchange and drop terms until none of those helps."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -63,8 +62,7 @@ def _exchanged(
         ]
         if rivals:
             rest, tried = [at for at in model if at != k], [k, *rivals]
-            # Rivals are compared by fit, on one scale: their sandwiches differ mostly by luck.
-            gains = replace(fit, meat=0 * fit.meat).if_added(rest, tried)
+            gains = fit.without_sandwich().if_added(rest, tried)
             gains *= fit.if_added(rest, [k])[0] / max(gains[0], 1e-300)
             merits = _merits(state, [parts[at - 1] for at in tried], gains)
             if merits.min() < merits[0] - _EXCHANGE_GAIN:
@@ -80,11 +78,12 @@ def _explained_away(
     A covariate between two others bends with their product. It enters first, being simpler, and
     leaves too little for the product to enter beside it. Wider exchanges cost more than they gain.
     """
-    owners = {k: state.owners(part) for k, part in enumerate(parts, 1)}
     groups = {k for k in model if not isinstance(parts[k - 1], tuple)}
-    curves = {k for k in groups if state.groups.curved[parts[k - 1]]}
+    if not (curves := {k for k in groups if state.groups.curved[parts[k - 1]]}):
+        return model
+    owners = {k: state.owners(part) for k, part in enumerate(parts, 1)}
     products = [k for k in owners if k not in model and state.is_two_lines(parts[k - 1])]
-    plain = replace(fit, meat=0 * fit.meat)
+    plain = fit.without_sandwich()
     for k in sorted(curves):
         rest = [at for at in model if at != k]
         if not (rivals := [at for at in products if owners[k].isdisjoint(owners[at])]):
@@ -123,7 +122,7 @@ def search_effect(state: WorkingModel, groups: list[int]) -> EffectModel:
     state.settle(state.regression(groups, sandwich=False), groups, [*range(1, len(groups) + 1)])
     _step(state, [])
     for _ in range(_MOST_ROUNDS):
-        screen = Screen(state.dictionary, state.contrast, state.left, state.workers)
+        screen = Screen(state.dictionary, state.contrast, state.left)
         if not (_step(state, refinements(state, screen)) or _step(state, newcomers(state, screen))):
             break
     return finished(state, close(state) if state.terms() else [])

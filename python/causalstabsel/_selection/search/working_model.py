@@ -9,11 +9,11 @@ import numpy as np
 from ..._models.residuals import Residuals
 from ..._numerics.design import shares_of_chunks
 from ..._numerics.kernels import add_columns_by_label
-from ..._numerics.parallel import Workers
 from ..._numerics.regression import Regression, log_p_values
 from ..._numerics.stepwise import KEEP_LEVEL
 from ..._types import Array
-from .terms import TERM_SHARE, Dictionary, Kind, Term, owners_of
+from .dictionary import Dictionary
+from .terms import TERM_SHARE, Kind, Term, owners_of
 
 _CLEAR = 1e-3  # false covariates expected at the evidence from which one counts as clear
 _FIRST_SHAPE = 0.2  # false terms expected among clear covariates, before any misfit is seen
@@ -24,13 +24,10 @@ Part: TypeAlias = int | Term  # a group of the design, or a term
 
 
 class WorkingModel:
-    def __init__(
-        self, dictionary: Dictionary, residuals: Residuals, cell: Array, workers: Workers
-    ) -> None:
+    def __init__(self, dictionary: Dictionary, residuals: Residuals, cell: Array) -> None:
         self.dictionary, self.groups = dictionary, dictionary.design.groups
         self.contrast, self.y = residuals.contrast, residuals.residual
         self.cell, self.n_cells = cell, int(cell.max()) + 1
-        self.workers = workers
         self.max_columns = max(2, self.n_cells // 3)
         self.level = min(KEEP_LEVEL, 1 / self.groups.n_covariates)
         self.parts: list[Part] = []
@@ -80,28 +77,33 @@ class WorkingModel:
             return KEEP_LEVEL
         return max(2 * self.entry_level(part, clear), _SUCCESSOR * (part in self.successors))
 
-    def regression(self, parts: Sequence[Part], sandwich: bool = True) -> Regression:
-        blocks: list[list[Term]] = [[()], *map(self.columns, parts)]
-        terms: list[Term] = [term for block in blocks for term in block]
-        gram, cross = np.zeros((len(terms),) * 2), np.zeros(len(terms))
-        by_cell = np.zeros((len(terms), self.n_cells if sandwich else 0))
+    def _sums(self, terms: list[Term], sandwich: bool) -> list[Array]:
+        """The Gram matrix, the cross-products and, if wanted, each cell's scores."""
+        real = self.dictionary.design.matrix.dtype
         evaluate = self.dictionary.evaluator(terms)
 
         def sums(chunks: list[slice]) -> list[Array]:
-            own = [np.zeros(total.shape) for total in (gram, cross, by_cell)]
+            gram, cross = np.zeros((len(terms),) * 2), np.zeros(len(terms))
+            by_cell = np.zeros((len(terms), self.n_cells if sandwich else 0), real)
             for rows in chunks:
                 values = evaluate(rows, self.contrast[rows])
-                own[0] += values @ values.T
-                own[1] += values @ self.y[rows]
+                gram += values @ values.T
+                cross += values @ self.y[rows].astype(real, copy=False)
                 if sandwich:
-                    add_columns_by_label(
-                        values, self.left[rows], self.cell[rows].astype(int), own[2]
-                    )
-            return own
+                    left = self.left[rows].astype(real, copy=False)
+                    add_columns_by_label(values, left, self.cell[rows].astype(int), by_cell)
+            return [gram, cross, by_cell]
 
-        for found in self.workers.stream(sums, shares_of_chunks(len(self.y))):
-            for total, part in zip((gram, cross, by_cell), found, strict=True):
+        shares = self.dictionary.workers.stream(sums, shares_of_chunks(len(self.y)))
+        totals = [part.astype(float, copy=False) for part in next(shares)]
+        for found in shares:
+            for total, part in zip(totals, found, strict=True):
                 total += part
+        return totals
+
+    def regression(self, parts: Sequence[Part], sandwich: bool = True) -> Regression:
+        blocks: list[list[Term]] = [[()], *map(self.columns, parts)]
+        gram, cross, by_cell = self._sums([term for block in blocks for term in block], sandwich)
         inflation = 1 / max(1 - sum(map(len, blocks[: 1 + len(self.parts)])) / len(self.y), 0.25)
         noise = max(float(np.sum((self.contrast * self.left) ** 2) / gram[0, 0]), 1e-12)
         edges = np.cumsum([0, *map(len, blocks)])
@@ -111,7 +113,7 @@ class WorkingModel:
     def predict(self, parts: Sequence[Part], coefficients: Array) -> Array:
         """Contrast times the effect, for each row of ``coefficients``."""
         terms = [(), *(term for part in parts for term in self.columns(part))]
-        return self.dictionary.combine(terms, coefficients, self.contrast, self.workers)
+        return self.dictionary.combine(terms, coefficients, self.contrast)
 
     def pruned(
         self,

@@ -88,7 +88,10 @@ xy_arguments <- function(given) {
 
 finish_arguments <- function(arguments) {
   if (is.null(arguments[["x"]]) || is.null(arguments[["y"]]) || is.null(arguments[["treatment"]])) {
-    input_error("Give `y` and `treatment`, or a formula with `data` and `treatment`.")
+    input_error(
+      "Give `y` and `treatment`, or a formula with `data` and `treatment`. A formula may name the ",
+      "treatment itself: outcome ~ arm | age + sex."
+    )
   }
   arguments$horizon <- in_units_of(arguments[["horizon"]], arguments[["y"]])
   take_subset(labels_resolved(arguments))

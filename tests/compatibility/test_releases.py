@@ -60,6 +60,13 @@ def test_json_and_pickles_open_whole(release, name, tmp_path):
     assert "covariates: age" in found.report(tmp_path / "report.html").read_text()
 
 
+def test_later_python_arguments_are_keyword_only(release):
+    released = json.loads((release / "surface.json").read_text())["python"]
+    now = surface.python_surface()
+    for name in released:
+        assert sum(one[1] for one in now[name]) == sum(one[1] for one in released[name]), name
+
+
 def test_a_pickled_model_transforms_and_refits(release):
     model, (X, y, z) = unpickled(release, "model"), make_trial()
     assert model.result_ == css.load(release / "result.json")

@@ -227,3 +227,10 @@ def test_adjusters_remove_confounding_without_becoming_candidates(fit, trial):
     assert result.covariates == list(X)
     assert abs(result.ate.estimate) < 3 * result.ate.std_error
     assert fit(X, y + 3 * severity, z).ate.ci[0] > 1
+
+
+@pytest.mark.parametrize("argument", ["y", "treatment", "clusters", "strata", "weights", "event"])
+def test_a_name_in_place_of_a_column_is_explained(no_fitting, data, argument):
+    study = {"X": data.X, "y": data.y, "treatment": data.treatment, argument: "age"}
+    with pytest.raises(InputError, match=f"`{argument}` is the text 'age'. Give the column itself"):
+        no_fitting().fit(**study)

@@ -24,7 +24,7 @@ _LEAST_SHARE, _LEAST_ROWS = 0.05, 20  # on either side
 _SECOND_CONDITION = 8.0  # the chi-square statistic that it must add
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Rule:
     """The patients whose effect, treated less or over control, is the larger.
 
@@ -158,5 +158,8 @@ def learn_rule(table: Table, scores: Scores, held: Table, held_scores: Scores) -
     rows = group_means(outside.astype(np.intp), 2, held_scores)
     sides = [row | {"group": name} for name, row in zip(("Inside", "Outside"), rows, strict=True)]
     return Rule(
-        f" {join} ".join(text for text, _ in chosen), join, conditions, typed_table("sides", sides)
+        text=f" {join} ".join(text for text, _ in chosen),
+        join=join,
+        conditions=conditions,
+        effects=typed_table("sides", sides),
     )

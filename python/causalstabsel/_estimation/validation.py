@@ -18,7 +18,7 @@ SHARES = np.arange(1, 21) / 20
 _HALF_SAMPLES = 200
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Validation:
     """How well predicted effects do on held-out rows.
 

@@ -153,6 +153,10 @@ def read_series(series: pd.Series, name: str, notes: list[str], as_labels: bool 
 
 
 def as_series(data: Any, argument: str) -> pd.Series:
+    if isinstance(data, str):
+        raise InputError(
+            f"`{argument}` is the text {data!r}. Give the column itself, not its name."
+        )
     data = as_pandas(data)
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]

@@ -120,6 +120,11 @@ def check_indexes(inputs: dict[str, Any]) -> None:
 
 def check_lengths(n_rows: int, inputs: dict[str, Column | Table]) -> None:
     for name, data in inputs.items():
+        if len(data.values) == 1 < n_rows:
+            raise InputError(
+                f"`{name}` has 1 row but `X` has {n_rows:,}. Give the column itself, not its name "
+                "or one value."
+            )
         if len(data.values) != n_rows:
             raise InputError(
                 f"`{name}` has {len(data.values):,} rows but `X` has {n_rows:,}. "

@@ -1,6 +1,6 @@
 """A selection on one part of a study, with effects estimated on the rest."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import pandas as pd
@@ -30,6 +30,7 @@ class AnalysisData:
     holdout_rows: Array
     warnings: list[str]
     # Analyses saved in format 1 lack the rest.
+    _: KW_ONLY
     ratio: Estimate | None = None
     subgroup_effects: pd.DataFrame | None = None
     predictor: EffectFunction | None = None

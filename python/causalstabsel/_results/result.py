@@ -1,6 +1,6 @@
 """The outcome of a fit: no fitted models and no input rows."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class ResultData:
     versions: dict[str, str]
     warnings: list[str]
     # Results saved in format 1 lack the rest.
+    _: KW_ONLY
     ranks: Array | None = None
     efp_errors: Array | None = None
     q_value_errors: Array | None = None

@@ -117,16 +117,16 @@ def _predictor(data: dict[str, Any]) -> EffectFunction:
 def _validation(data: dict[str, Any]) -> Validation:
     quantiles, curve = (typed_table(name, dict(data[name])) for name in ("quantiles", "curve"))
     slope = None if data["slope"] is None else _estimate(data["slope"])
-    return Validation(quantiles, slope, _estimate(data["rate"]), curve)
+    return Validation(quantiles=quantiles, slope=slope, rate=_estimate(data["rate"]), curve=curve)
 
 
 def _rule(data: dict[str, Any]) -> Rule:
     text, join = _texts([data["text"], data["join"]])
     return Rule(
-        text,
-        join,
-        [*map(checked_piece, data["conditions"])],
-        typed_table("sides", dict(data["effects"])),
+        text=text,
+        join=join,
+        conditions=[*map(checked_piece, data["conditions"])],
+        effects=typed_table("sides", dict(data["effects"])),
     )
 
 

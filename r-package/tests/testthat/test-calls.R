@@ -93,3 +93,9 @@ test_that("long labels, far dates and ordered factors cross whole", {
   data$end <- replace(as.Date("2020-01-01") + data$site, 1, as.Date("9999-12-31"))
   expect_warning(quick(outcome ~ age + end, data, arm), "open-ended")
 })
+
+test_that("a first call that misplaces a column is told how to give it", {
+  refused(quick(data["age"], "outcome", data$arm), "`y` has 1 row .* not its name")
+  refused(quick(data["age"], data$outcome, "arm"), "`treatment` has 1 row .* not its name")
+  refused(quick(outcome ~ arm + age, data), "outcome ~ arm [|] age")
+})

@@ -1,10 +1,15 @@
 """The paper's simulations. Writes the table and the pictures of docs/comparison.md."""
 
 import argparse
+from itertools import product
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pandas as pd
 from causalstabsel import compare
-from reporting import DOCS, record, save
+from matplotlib import pyplot
+from reporting import DOCS, OTHERS, OURS, record, save
 
 CELL = ["experiment", "method", "target_fdr"]
 # experiments: (methods, trials)
@@ -15,6 +20,34 @@ RUNS = {
     "folds": (None, 40),
     "learners": (None, 40),
 }
+
+
+def picture(means: pd.DataFrame) -> Any:
+    """Every method in the confounding experiments, at a target of 0.1."""
+    means, methods = means[means["target_fdr"] == 0.1], list(means["method"].unique())
+    figure, axes = pyplot.subplots(1, 4, figsize=(11, 4.4), sharey=True, layout="constrained")
+    measures = {"fdr": "false discovery rate", "tpr": "modifiers found"}
+    for ax, (setting, measure) in zip(
+        axes, product(("linear", "nonlinear"), measures), strict=True
+    ):
+        for k, count in enumerate((0, 5, 10)):
+            name = f"{setting} n_confounders={count}" if count else f"{setting} baseline"
+            part = means[means["experiment"] == name].set_index("method").loc[methods]
+            style = {"fmt": "os^"[k], "color": (OURS, *OTHERS)[k], "label": f"{count} confounders"}
+            heights = np.arange(len(methods)) + 0.25 * (k - 1)
+            ax.errorbar(part[measure], heights, xerr=2 * part[f"{measure}_se"], ms=4, **style)
+        ax.set_xlim(-0.03, 1.03)
+        ax.set_title(f"{setting.capitalize()}: {measures[measure]}", fontsize="medium")
+        for band in range(0, len(methods), 2):
+            ax.axhspan(band - 0.5, band + 0.5, color="#f0f0f0", zorder=0)
+        if measure == "fdr":
+            ax.axvline(0.1, color="black", linestyle="--", linewidth=1)
+    axes[0].set_yticks(range(len(methods)), methods)
+    axes[0].set_ylim(len(methods) - 0.5, -0.5)
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
+    return figure
 
 
 def main() -> None:
@@ -33,10 +66,10 @@ def main() -> None:
         means = compare.summarize_study(trials[trials["target_fdr"].isin([0.05, 0.1, 0.2])])
         record(means, "paper-study", CELL, arguments.docs)
         print(means[means["target_fdr"] == 0.1].to_string(index=False, float_format="%.2f"))
-        panels = {"confounding": ("linear", "nonlinear"), "illustration": ("illustration",)}
-        for name in panels.get(group, ()):
-            part = trials[trials["experiment"].str.startswith(name)]
-            save(compare.plot_study(part), name, arguments.docs)
+        if group == "confounding":
+            save(picture(means), "comparison", arguments.docs)
+        if group == "illustration":
+            save(compare.plot_study(trials), group, arguments.docs)
 
 
 if __name__ == "__main__":

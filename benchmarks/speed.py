@@ -1,129 +1,80 @@
 """Speed and memory, each as a ratio to a peer or a yardstick in the same run. For Linux.
 
 The peer is the authors' causalstabsel 0.1.0, which goes in an environment of its own. Our own
-earlier release comes from git. Every figure comes from a fresh process held to its cores, and is
-the median of warm repeats.
+earlier release comes from git. Writes the table and the picture of docs/performance.md.
 """
 
 import argparse
-import json
-import os
 import statistics
 import subprocess
-import sys
 import tempfile
-from itertools import permutations, product
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from causalstabsel import simulate
+import pandas as pd
+from matplotlib import pyplot, ticker
+from reporting import DOCS, OTHERS, OURS, record, save
 from scales import relative
+from timing import HERE, Bench
 
-HERE = Path(__file__).parent
 BOUND = {"error_control": "bound"}
-RELEASE = "46a0dec"
 N_DATA_SETS = 7  # the default's replays vary with the data
+AUTHORS, RELEASED, ONE_CORE = "the authors' package", "our version 0.1.0", "one core"
+# Each close pair straddles a switch between algorithms.
+GRID_ROWS = (500, 2_999, 3_000, 9_999, 10_000)
+GRID_COVARIATES = (30, 100, 249, 250, 333, 334)
 
 
-class Bench:
-    def __init__(self, scratch: Path, peer: Path) -> None:
-        self.scratch, self.peer = scratch, peer
-
-    def data(self, setting: str, seed: int = 0, **design: Any) -> None:
-        d = simulate(setting, random_state=seed, **design)
-        np.savez(self.scratch / "data.npz", X=d.X, y=d.y, treatment=d.treatment)
-
-    def released(self) -> Path:
-        if not (self.scratch / "python").exists():
-            archive = subprocess.check_output(
-                ["git", "archive", RELEASE, "python"], cwd=HERE.parent
-            )
-            subprocess.run(["tar", "x"], input=archive, cwd=self.scratch, check=True)
-        return self.scratch / "python"
-
-    def run(
-        self,
-        who: str,
-        cores: int = 2,
-        repeats: int = 4,
-        propensity: float | None = None,
-        cache: Path | None = None,
-        study: dict[str, Any] | None = None,
-        **options: Any,
-    ) -> dict[str, Any]:
-        if who == "peer" and not self.peer.exists():
-            subprocess.run([sys.executable, "-m", "venv", self.peer], check=True)
-            subprocess.run(
-                [self.peer / "bin/pip", "install", "-q", "causalstabsel==0.1.0"], check=True
-            )
-        request = {
-            "who": who,
-            "data": str(self.scratch / "data.npz"),
-            "repeats": repeats,
-            "propensity": propensity,
-            "study": study or {},
-            "options": options | {"n_jobs": cores},
-        }
-        python = self.peer / "bin/python" if who == "peer" else sys.executable
-        allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
-        command = ["taskset", "-c", allowed, python, HERE / "time_fit.py", json.dumps(request)]
-        env = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
-        if who == "release":
-            env["PYTHONPATH"] = str(self.released())
-        reply: dict[str, Any] = json.loads(subprocess.check_output(command, env=env))
-        return reply | {"warm": statistics.median(reply["times"][1:] or reply["times"])}
+class Row(NamedTuple):
+    fit: str
+    against: str
+    ours: float
+    other: float
+    unit: str = "s"
 
 
-def row(name: str, ours: float, other: float, ratio: str) -> None:
-    print(f"| {name} | {ours:.2f} s | {other:.2f} s | {ratio} |", flush=True)
-
-
-def faster(name: str, ours: dict[str, Any], other: dict[str, Any]) -> None:
-    row(name, ours["warm"], other["warm"], f"{other['warm'] / ours['warm']:.3g}x faster")
-
-
-def peer(bench: Bench) -> None:
+def peer(bench: Bench) -> Iterator[Row]:
     bench.data("linear")
-    for cores in (1, 2):
+    for cores, name in ((1, "Bound, ridge, one core"), (2, "Bound, ridge")):
         theirs = bench.run("peer", cores, selector="l1", cate_estimator="drlearner_ridge")
         ours = bench.run("ours", cores, 8, 0.5, base_learner="ridge", **BOUND)
-        faster(f"Bound, ridge and lasso, {cores} core(s), against the authors'", ours, theirs)
+        yield Row(name, AUTHORS, ours["warm"], theirs["warm"])
     bench.data("nonlinear")
     theirs = bench.run("peer", repeats=2)  # once to start its pool
     ours = bench.run("ours", 2, 2, 0.5, base_learner="xgboost", **BOUND)
-    faster("Bound, XGBoost, against the authors'", ours, theirs)
+    yield Row("Bound, XGBoost", AUTHORS, ours["warm"], theirs["warm"])
     times = []
     for seed in range(N_DATA_SETS):  # their work is the same on every data set
         bench.data("nonlinear", seed)
         times.append(bench.run("ours")["warm"])
     for name, summary in (("median", statistics.median), ("slowest", max)):
-        label = f"Default, {name} of {N_DATA_SETS} data sets, against the authors' default"
-        faster(label, {"warm": summary(times)}, theirs)
+        yield Row(f"Default, {name} of {N_DATA_SETS}", AUTHORS, summary(times), theirs["warm"])
 
 
-def panels(bench: Bench) -> None:
+def panels(bench: Bench) -> Iterator[Row]:
     for n, p, confounders in ((5_000, 500, 0), (500, 1_000, 0), (8_000, 100, 5)):
         bench.data("linear", n=n, p=p, n_confounders=confounders)
-        name = f"n = {n:,}, p = {p:,}{', confounded' * bool(confounders)}"
-        ours = bench.run("ours")
-        faster(f"{name}, against our version 0.1.0", ours, bench.run("release", repeats=2))
-        faster(f"{name}, 2 cores against 1", ours, bench.run("ours", 1, 3))
+        name = f"{n:,} by {p:,}{', confounded' * bool(confounders)}"
+        ours = bench.run("ours")["warm"]
+        yield Row(name, ONE_CORE, ours, bench.run("ours", 1, 3)["warm"])
+        yield Row(name, RELEASED, ours, bench.run("release", repeats=2)["warm"])
 
 
-def grid(bench: Bench) -> None:
-    """The sizes straddle the switches between algorithms. Each fit is one round of replays."""
+def grid(bench: Bench) -> Iterator[Row]:
+    """Each fit is one round of replays. A cliff would show in the quickest repeat too."""
     times = {}
-    for n, p in product((500, 2_000, 4_000, 4_200, 9_999, 10_000), (30, 100, 330, 340)):
+    for n, p in product(GRID_ROWS, GRID_COVARIATES):
         bench.data("linear", n=n, p=p)
-        times[n, p] = bench.run("ours", repeats=3, n_replays=50)["warm"]
-    pairs = [(a, b) for a, b in permutations(times, 2) if a[0] <= b[0] and a[1] <= b[1]]
-    for a, b in sorted(pairs, key=lambda pair: times[pair[1]] / times[pair[0]])[:3]:
-        name = "Among the worst steps: {:,} by {}, against the larger {:,} by {}".format(*a, *b)
-        row(name, times[a], times[b], f"{times[a] / times[b]:.2f}x the time")
+        times[n, p] = min(bench.run("ours", repeats=3, n_replays=50)["times"])
+    for (n, p), time in times.items():
+        if larger := [own for (m, q), own in times.items() if m >= n and q >= p and m * q > n * p]:
+            yield Row(f"{n:,} by {p}", "the quickest larger size", time, min(larger))
 
 
-def scales(bench: Bench) -> None:
+def scales(bench: Bench) -> Iterator[Row]:
     """Each fit is one round of replays, so that both scales do the same."""
     for outcome, n in product(("binary", "count", "survival"), (1_000, 100_000)):
         trial = relative(0, outcome, n, strength=0.3)
@@ -133,57 +84,64 @@ def scales(bench: Bench) -> None:
         )
         studies = {"scale": trial.arguments["scale"]}, {"horizon": 1_400} if timed else {}
         ours, other = (bench.run("ours", study=study, n_replays=50) for study in studies)
-        ratios = (ours[measure] / other[measure] for measure in ("warm", "peak"))
-        name = f"Relative scale, {outcome}, n = {n:,}, against the difference"
-        row(
-            name,
-            ours["warm"],
-            other["warm"],
-            "{:.1f}x the time, {:.1f}x the memory".format(*ratios),
-        )
+        name = f"Relative scale, {outcome}, {n:,} by 15"
+        yield Row(name, "the difference", ours["warm"], other["warm"])
+        yield Row(name, "the difference", ours["peak"] / 1e9, other["peak"] / 1e9, "GB")
 
 
-def small(bench: Bench) -> None:
+def small(bench: Bench) -> Iterator[Row]:
     for setting in ("linear", "nonlinear"):
         bench.data(setting)
-        two, one = (bench.run("ours", cores, 10) for cores in (2, 1))
-        faster(f"Default on the {setting} baseline, 2 cores against 1", two, one)
+        two, one = (bench.run("ours", cores, 6)["warm"] for cores in (2, 1))
+        yield Row(f"The {setting} baseline", ONE_CORE, two, one)
     for name in ("compiling", "from the cache"):
         first = bench.run("ours", cache=bench.scratch / "numba")
         total = first["import"] + first["times"][0]
-        row(f"Import and first fit, {name}, against a warm fit", total, first["warm"], "")
+        yield Row(f"Import and first fit, {name}", "a warm fit", total, first["warm"])
 
 
-def tall(bench: Bench) -> None:
+def tall(bench: Bench) -> Iterator[Row]:
     bench.data("nonlinear", n=100_000)
     tenth = bench.run("ours", propensity=0.5)
     bench.data("nonlinear", n=1_000_000)
-    whole, gram = bench.run("ours", propensity=0.5), bench.run("gram")
-    for name, other in (("one Gram product of its design", gram), ("a tenth of the rows", tenth)):
-        ratio = f"{whole['warm'] / other['warm']:.1f}x the time"
-        row(f"n = 1,000,000, p = 50, against {name}", whole["warm"], other["warm"], ratio)
+    name, whole = "1,000,000 by 50", bench.run("ours", propensity=0.5)
+    yield Row(name, "a Gram product of its design", whole["warm"], bench.run("gram")["warm"])
+    yield Row(name, "a tenth of the rows", whole["warm"], tenth["warm"])
+    yield Row(name, ONE_CORE, whole["warm"], bench.run("ours", 1, 3, 0.5)["warm"])
     bench.data("nonlinear")
     libraries = bench.run("ours", repeats=1)["peak"]
-    peaks = {"": whole["peak"], ", less a small fit's": whole["peak"] - libraries}
-    for name, peak in peaks.items():
-        cells = f"{peak / 1e9:.2f} GB | 0.40 GB | {peak / 4e8:.1f}x"
-        print(f"| Its process's peak memory{name}, against the input | {cells} |")
+    yield Row(name, "the input", whole["peak"] / 1e9, 0.4, "GB")
+    yield Row(
+        f"{name}, less a small fit", "the input", (whole["peak"] - libraries) / 1e9, 0.4, "GB"
+    )
 
 
-def wide(bench: Bench) -> None:
+def wide(bench: Bench) -> Iterator[Row]:
     bench.data("linear", n=500, p=1_000)
     tenth = bench.run("ours", repeats=2)
     bench.data("linear", n=500, p=10_000)
-    whole = bench.run("ours", repeats=2)
-    ratio = f"{whole['warm'] / tenth['warm']:.1f}x the time"
-    row("n = 500, p = 10,000, against a tenth of the columns", whole["warm"], tenth["warm"], ratio)
-    print(f"| Its process's peak memory | {whole['peak'] / 1e9:.2f} GB | | |")
+    labels, whole = ("500 by 10,000", "a tenth of the columns"), bench.run("ours", repeats=2)
+    yield Row(*labels, whole["warm"], tenth["warm"])
+    yield Row(*labels, whole["peak"] / 1e9, tenth["peak"] / 1e9, "GB")
 
 
-def bridge(bench: Bench) -> None:
+def bridge(bench: Bench) -> Iterator[Row]:
     outside, inside = map(float, subprocess.check_output(["Rscript", HERE / "bridge.R"]).split())
-    ratio = f"adds {outside / inside:.1%}"
-    row("The R bridge at n = 100,000, p = 50, against the fit", outside, inside, ratio)
+    yield Row("The R bridge, 100,000 by 50", "the fit", outside, inside)
+
+
+def picture(table: pd.DataFrame) -> Any:
+    figure, ax = pyplot.subplots(figsize=(8, 3.2), layout="constrained")
+    for against, colour in ((AUTHORS, OURS), (RELEASED, OTHERS[2])):
+        part = table[table["against"] == against]
+        gains = part["other"] / part["ours"]
+        bars = ax.barh(part["fit"], gains - 1, left=1, color=colour, label=f"Against {against}")
+        ax.bar_label(bars, [f"{gain:.3g}x" for gain in gains.round(1)], padding=3)
+    ax.set(xscale="log", xlim=(1, None), xlabel="Times as fast")
+    ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
+    ax.invert_yaxis()
+    ax.legend(frameon=False, loc="lower right")
+    return figure
 
 
 def main() -> None:
@@ -192,12 +150,17 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")
+    parser.add_argument("--docs", type=Path, default=DOCS)
     parser.add_argument("--peer-environment", type=Path, default=Path(".build/peer"))
     arguments = parser.parse_args()
-    print("| Measurement | Ours | Against | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.part or parts:
-            parts[name](Bench(Path(scratch), arguments.peer_environment))
+            rows = pd.DataFrame(parts[name](Bench(Path(scratch), arguments.peer_environment)))
+            rows["ratio"] = rows["ours"] / rows["other"]
+            print(rows.to_string(index=False, float_format="%.3g"), flush=True)
+            table = record(rows, "speed", ["fit", "against", "unit"], arguments.docs)
+    if table["against"].isin([AUTHORS, RELEASED]).any():
+        save(picture(table), "speed", arguments.docs)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,64 @@
+"""Time fits in fresh processes that are held to their cores: ours, a release's or the peer's."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from causalstabsel import simulate
+
+HERE = Path(__file__).parent
+RELEASE = "46a0dec"
+
+
+class Bench:
+    def __init__(self, scratch: Path, peer: Path) -> None:
+        self.scratch, self.peer = scratch, peer
+
+    def data(self, setting: str, seed: int = 0, **design: Any) -> None:
+        d = simulate(setting, random_state=seed, **design)
+        np.savez(self.scratch / "data.npz", X=d.X, y=d.y, treatment=d.treatment)
+
+    def released(self) -> Path:
+        if not (self.scratch / "python").exists():
+            archive = subprocess.check_output(
+                ["git", "archive", RELEASE, "python"], cwd=HERE.parent
+            )
+            subprocess.run(["tar", "x"], input=archive, cwd=self.scratch, check=True)
+        return self.scratch / "python"
+
+    def run(
+        self,
+        who: str,
+        cores: int = 2,
+        repeats: int = 4,
+        propensity: float | None = None,
+        cache: Path | None = None,
+        study: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> dict[str, Any]:
+        if who == "peer" and not self.peer.exists():
+            subprocess.run([sys.executable, "-m", "venv", self.peer], check=True)
+            subprocess.run(
+                [self.peer / "bin/pip", "install", "-q", "causalstabsel==0.1.0"], check=True
+            )
+        request = {
+            "who": who,
+            "data": str(self.scratch / "data.npz"),
+            "repeats": repeats,
+            "propensity": propensity,
+            "study": study or {},
+            "options": options | {"n_jobs": cores},
+        }
+        python = self.peer / "bin/python" if who == "peer" else sys.executable
+        allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
+        command = ["taskset", "-c", allowed, python, HERE / "time_fit.py", json.dumps(request)]
+        env = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+        if who == "release":
+            env["PYTHONPATH"] = str(self.released())
+        reply: dict[str, Any] = json.loads(subprocess.check_output(command, env=env))
+        return reply | {"warm": statistics.median(reply["times"][1:] or reply["times"])}

@@ -9,16 +9,19 @@ import statistics
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from causalstabsel import simulate
 from matplotlib import pyplot, ticker
 from reporting import DOCS, OTHERS, OURS, record, save
 from scales import relative
-from timing import HERE, Bench
+from threadpoolctl import threadpool_limits
+from timing import HERE, Bench, fitter, in_turns
 
 BOUND = {"error_control": "bound"}
 N_DATA_SETS = 7  # the default's replays vary with the data
@@ -26,6 +29,11 @@ AUTHORS, RELEASED, ONE_CORE = "the authors' package", "our version 0.1.0", "one 
 # Each close pair straddles a switch between algorithms.
 GRID_ROWS = (500, 2_999, 3_000, 9_999, 10_000)
 GRID_COVARIATES = (30, 100, 249, 250, 333, 334)
+PANELS: dict[str, dict[str, Any]] = {
+    "5,000 by 500": {"n": 5_000, "p": 500},
+    "500 by 1,000": {"n": 500, "p": 1_000},
+    "8,000 by 100, confounded": {"n": 8_000, "p": 100, "n_confounders": 5},
+}
 
 
 class Row(NamedTuple):
@@ -55,20 +63,26 @@ def peer(bench: Bench) -> Iterator[Row]:
 
 
 def panels(bench: Bench) -> Iterator[Row]:
-    for n, p, confounders in ((5_000, 500, 0), (500, 1_000, 0), (8_000, 100, 5)):
-        bench.data("linear", n=n, p=p, n_confounders=confounders)
-        name = f"{n:,} by {p:,}{', confounded' * bool(confounders)}"
-        ours = bench.run("ours")["warm"]
-        yield Row(name, ONE_CORE, ours, bench.run("ours", 1, 3)["warm"])
-        yield Row(name, RELEASED, ours, bench.run("release", repeats=2)["warm"])
+    for name, design in PANELS.items():
+        bench.data("linear", **design)
+        ours, other = bench.run("ours"), bench.run("release", repeats=2)
+        yield Row(name, RELEASED, ours["warm"], other["warm"])
+
+
+def cores(bench: Bench) -> Iterator[Row]:
+    designs = {name: ("linear", design) for name, design in PANELS.items()}
+    designs |= {f"The {setting} baseline": (setting, {}) for setting in ("linear", "nonlinear")}
+    for name, (setting, design) in designs.items():
+        data = simulate(setting, random_state=0, **design)
+        two, one = in_turns([fitter(data, 2), fitter(data, 1)])
+        yield Row(name, ONE_CORE, two, one)
 
 
 def grid(bench: Bench) -> Iterator[Row]:
-    """Each fit is one round of replays. A cliff would show in the quickest repeat too."""
-    times = {}
-    for n, p in product(GRID_ROWS, GRID_COVARIATES):
-        bench.data("linear", n=n, p=p)
-        times[n, p] = min(bench.run("ours", repeats=3, n_replays=50)["times"])
+    """Each fit is one round of replays."""
+    sizes = list(product(GRID_ROWS, GRID_COVARIATES))
+    fits = [fitter(simulate("linear", n=n, p=p, random_state=0), n_replays=50) for n, p in sizes]
+    times = dict(zip(sizes, in_turns(fits, 4), strict=True))
     for (n, p), time in times.items():
         if larger := [own for (m, q), own in times.items() if m >= n and q >= p and m * q > n * p]:
             yield Row(f"{n:,} by {p}", "the quickest larger size", time, min(larger))
@@ -89,31 +103,35 @@ def scales(bench: Bench) -> Iterator[Row]:
         yield Row(name, "the difference", ours["peak"] / 1e9, other["peak"] / 1e9, "GB")
 
 
-def small(bench: Bench) -> Iterator[Row]:
-    for setting in ("linear", "nonlinear"):
-        bench.data(setting)
-        two, one = (bench.run("ours", cores, 6)["warm"] for cores in (2, 1))
-        yield Row(f"The {setting} baseline", ONE_CORE, two, one)
+def start(bench: Bench) -> Iterator[Row]:
+    bench.data("nonlinear")
     for name in ("compiling", "from the cache"):
         first = bench.run("ours", cache=bench.scratch / "numba")
         total = first["import"] + first["times"][0]
         yield Row(f"Import and first fit, {name}", "a warm fit", total, first["warm"])
 
 
+def _gram(design: Any, threads: int) -> None:
+    with threadpool_limits(threads):
+        np.matmul(design.T, design)
+
+
 def tall(bench: Bench) -> Iterator[Row]:
-    bench.data("nonlinear", n=100_000)
-    tenth = bench.run("ours", propensity=0.5)
-    bench.data("nonlinear", n=1_000_000)
-    name, whole = "1,000,000 by 50", bench.run("ours", propensity=0.5)
-    yield Row(name, "a Gram product of its design", whole["warm"], bench.run("gram")["warm"])
-    yield Row(name, "a tenth of the rows", whole["warm"], tenth["warm"])
-    yield Row(name, ONE_CORE, whole["warm"], bench.run("ours", 1, 3, 0.5)["warm"])
-    bench.data("nonlinear")
-    libraries = bench.run("ours", repeats=1)["peak"]
-    yield Row(name, "the input", whole["peak"] / 1e9, 0.4, "GB")
-    yield Row(
-        f"{name}, less a small fit", "the input", (whole["peak"] - libraries) / 1e9, 0.4, "GB"
-    )
+    whole, tenth = (simulate("nonlinear", n=n, random_state=0) for n in (1_000_000, 100_000))
+    design = np.random.default_rng(0).random((len(whole.X), 3 * whole.X.shape[1]))
+    fits = [fitter(whole, 2, 0.5), fitter(whole, 1, 0.5), fitter(tenth, 2, 0.5)]
+    two, one, short, *grams = in_turns([*fits, *(partial(_gram, design, k) for k in (2, 1))], 4)
+    name = "1,000,000 by 50"
+    yield Row(name, "a Gram product of its design", two, grams[0])
+    yield Row(name, "a tenth of the rows", two, short)
+    yield Row(name, ONE_CORE, two, one)
+    yield Row("That Gram product", ONE_CORE, grams[0], grams[1])
+    peaks, size = [], whole.X.nbytes / 1e9
+    for n in (1_000_000, 1_000):
+        bench.data("nonlinear", n=n)
+        peaks.append(bench.run("ours", repeats=1, propensity=0.5)["peak"] / 1e9)
+    yield Row(name, "the input", peaks[0], size, "GB")
+    yield Row(f"{name}, less a small fit", "the input", peaks[0] - peaks[1], size, "GB")
 
 
 def wide(bench: Bench) -> Iterator[Row]:
@@ -145,9 +163,8 @@ def picture(table: pd.DataFrame) -> Any:
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part for part in (peer, panels, grid, scales, small, tall, wide, bridge)
-    }
+    every = peer, panels, cores, grid, scales, start, tall, wide, bridge
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")
     parser.add_argument("--docs", type=Path, default=DOCS)

@@ -17,12 +17,9 @@ import numpy as np
 def prepare(
     request: dict[str, Any], X: Any, y: Any, treatment: Any, **study: Any
 ) -> Callable[[], Any]:
-    options = request["options"]
-    if request["who"] == "gram":
-        design = np.random.default_rng(0).random((len(X), 3 * X.shape[1]))
-        return lambda: design.T @ design
     import causalstabsel
 
+    options = request["options"]
     if request["who"] == "peer":
         peer: Any = causalstabsel
         return lambda: peer.causalstabsel(X, y, treatment, **options)

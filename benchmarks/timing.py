@@ -1,18 +1,40 @@
-"""Time fits in fresh processes that are held to their cores: ours, a release's or the peer's."""
+"""Time fits: ours in turns, or ours, a release's or the peer's in a fresh process."""
 
 import json
 import os
 import statistics
 import subprocess
 import sys
+import time
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from causalstabsel import simulate
+from causalstabsel import CausalStabSel, CausalStabSelWarning, simulate
 
 HERE = Path(__file__).parent
 RELEASE = "46a0dec"
+Call = Callable[[], object]
+
+
+def fitter(data: Any, cores: int = 2, known: float | None = None, **options: Any) -> Call:
+    model = CausalStabSel(random_state=0, n_jobs=cores, progress=False, **options)
+    return lambda: model.fit(data.X, data.y, data.treatment, propensity=known)
+
+
+def in_turns(calls: Sequence[Call], turns: int = 5) -> list[float]:
+    """Each call's quickest time. Taking turns spreads a busy spell of the machine over them all."""
+    best = [float("inf")] * len(calls)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CausalStabSelWarning)
+        for _ in range(turns):
+            for k, call in enumerate(calls):
+                start = time.perf_counter()
+                call()
+                best[k] = min(best[k], time.perf_counter() - start)
+    return best
 
 
 class Bench:

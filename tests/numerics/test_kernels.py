@@ -106,6 +106,13 @@ def test_row_and_column_kernels_match_numpy(seed, n, real):
     assert_allclose(own, np.einsum("ikj,ij->ik", coefficients[labels], matrix), atol=1e-4)
 
 
+def test_found_bins_match_numpy():
+    values = np.append(np.random.default_rng(0).normal(size=500).round(1), [np.nan, -0.0])
+    for cuts in (np.unique(values[:60]), np.empty(0)):
+        expected = (1 + np.searchsorted(cuts, values)) * ~np.isnan(values)
+        assert_array_equal(kernels.find_bins(values, cuts), expected)
+
+
 def test_marked_bins_match_numpy():
     bins, out = np.arange(70, dtype=np.int16) % 7, np.empty((3, 70), np.float32)
     ends = np.array([[3, 100], [1, 2], [4, 4]], np.int16)

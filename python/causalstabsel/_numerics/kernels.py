@@ -130,6 +130,21 @@ def multiply_rows(factors: Array, index: Array, multiplier: Array, out: Array) -
 
 
 @compiled
+def find_bins(values: Array, cuts: Array) -> Array:
+    """1 more than the cuts below each value, and 0 for missing.
+
+    Counting every cut takes no branches, so for a few hundred it beats a binary search.
+    """
+    out = np.empty(len(values), np.int16)
+    for i in range(len(values)):
+        value, below = values[i], 1
+        for k in range(len(cuts)):
+            below += cuts[k] < value
+        out[i] = 0 if np.isnan(value) else below
+    return out
+
+
+@compiled
 def mark_bins(bins: Array, ends: Array, shifts: Array, out: Array) -> None:
     """``out[k]`` is whether a bin lies within ``ends[k]``, less ``shifts[k]`` unless it is 0."""
     real = out.dtype.type

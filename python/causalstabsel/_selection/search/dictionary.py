@@ -11,7 +11,7 @@ from ..._inputs.column import spaced_rows
 from ..._inputs.table import Table
 from ..._models.basis import pooled_levels
 from ..._numerics.design import TALL_ROWS, Design, row_chunks, shares_of_chunks, sum_over_chunks
-from ..._numerics.kernels import gather_columns, mark_bins, multiply_rows
+from ..._numerics.kernels import find_bins, gather_columns, mark_bins, multiply_rows
 from ..._numerics.parallel import Workers
 from ..._types import Array
 from .terms import MAX_PIECES, TERM_SHARE, Kind, Piece, Term, owners_of
@@ -35,7 +35,7 @@ def bin_numbers(values: Array, n_bins: int) -> Array:
         ends = np.searchsorted(up_to, np.arange(1, n_bins) / n_bins * up_to[-1])
         ends = np.union1d(ends, np.flatnonzero(counts[1:] * n_bins > up_to[-1]))
     ends = ends[(up_to[ends] >= _MIN_SIDE) & (up_to[ends] <= counts.sum() - _MIN_SIDE)]
-    return ((1 + np.searchsorted(distinct[ends], values)) * ~np.isnan(values)).astype(np.int16)
+    return find_bins(values, distinct[ends])
 
 
 class Dictionary:

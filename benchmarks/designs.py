@@ -194,6 +194,8 @@ USUAL: dict[str, Callable[[int], Trial]] = {
     "censored, restricted mean": censored,
     "censored, survival": partial(censored, estimand="survival"),
     "censored, no modifiers": partial(censored, n_modifiers=0),
+    "n = 3,200": partial(small, n=3_200, n_modifiers=5, snr=0.12),  # block sums have just begun
+    "n = 3,200, no modifiers": partial(small, n=3_200, n_modifiers=0),
     "n = 20,000": partial(small, n=20_000, n_modifiers=5, snr=0.02),
     "n = 500, p = 10,000": partial(linear, n=500, p=10_000, n_modifiers=3, n_prognostic=3, snr=3),
 }

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from causalstabsel import simulate
-from matplotlib import pyplot, ticker
+from matplotlib import pyplot
 from reporting import DOCS, OTHERS, OURS, record, save
 from scales import relative
 from threadpoolctl import threadpool_limits
@@ -155,8 +155,8 @@ def picture(table: pd.DataFrame) -> Any:
         gains = part["other"] / part["ours"]
         bars = ax.barh(part["fit"], gains - 1, left=1, color=colour, label=f"Against {against}")
         ax.bar_label(bars, [f"{gain:.3g}x" for gain in gains.round(1)], padding=3)
-    ax.set(xscale="log", xlim=(1, None), xlabel="Times as fast")
-    ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
+    ax.set(xscale="log", xlim=(1, 1.2 * ax.get_xlim()[1]), xlabel="Times as fast")
+    ax.xaxis.set_major_formatter("{x:g}")
     ax.invert_yaxis()
     ax.legend(frameon=False, loc="lower right")
     return figure

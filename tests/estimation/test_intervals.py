@@ -71,7 +71,8 @@ def test_a_joint_test_does_not_depend_on_units(trial):
 def test_winsorizing_leaves_the_reported_effect_alone(fit):
     rng = np.random.default_rng(0)
     z, X = rng.integers(2, size=4000), rng.normal(size=(4000, 3))
-    y, quick = rng.random(4000) < 0.01 + 0.02 * z, {"n_pairs": 2, "n_replays": 10}
+    y = rng.random(4000) < 0.01 + 0.02 * z
+    quick = {"n_pairs": 2, "n_replays": 10, "select_on": "cate"}  # so that the folds are the same
     plain, trimmed = (fit(X, y, z, quick | {"winsorize": share}).ate for share in (None, 0.025))
     assert trimmed == plain
 

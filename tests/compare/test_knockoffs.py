@@ -41,6 +41,13 @@ def test_embedding_r_leaves_later_pythons_working():
     assert subprocess.run([sys.executable, "-c", "import ssl"]).returncode == 0
 
 
+def test_embedding_r_is_quiet_about_its_environment():
+    script = "from causalstabsel.compare import _r_session; _r_session._rpy2()"
+    stale = os.environ | {"PWD": "/elsewhere"}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=stale)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 @pytest.mark.parametrize(
     ("setup", "message"),
     [

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -66,7 +67,9 @@ def _rpy2() -> Any:
     try:
         from rpy2 import rinterface
 
-        rinterface.initr()
+        with warnings.catch_warnings():  # every worker of a study would repeat these
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            rinterface.initr()
     except Exception as error:  # an rpy2 built for another R fails in many ways
         raise ImportError(
             f"Knockoffs need an rpy2 that works with your R. {rpy2_advice(_r_version())} Loading "

@@ -74,12 +74,12 @@ def _agree_beyond_chance(values: Array, columns: list[Array]) -> bool:
     return bool(distinct and _n_pairs(groups) > 10 * expected)
 
 
-def _band(values: Array) -> Array:
+def _band(values: Array, spaced: Array) -> Array:
     """The rows in a narrow band of one column's values, which keeps equal rows together."""
     if len(values) <= _MOST_ROWS:
         return np.arange(len(values))
     values = np.ascontiguousarray(values)
-    glance = np.sort(values[spaced_rows(len(values))])
+    glance = np.sort(values[spaced])
     start = len(glance) // 4
     stop = min(start + len(glance) * _MOST_ROWS // len(values), len(glance) - 1)
     return np.flatnonzero((values >= glance[start]) & (values <= glance[stop]))[: 5 * _MOST_ROWS]
@@ -88,11 +88,12 @@ def _band(values: Array) -> Array:
 def rows_repeat(table: Table, treatment: Array) -> bool:
     values = table.values
     tried = spaced_rows(values.shape[1], int(np.clip(_CELLS_READ // len(values), 4, 100)))
-    glance = values[np.ix_(spaced_rows(len(values)), tried)]
+    spaced = spaced_rows(len(values))
+    glance = values[np.ix_(spaced, tried)]
     tried = tried[np.argsort([-len(pd.unique(own)) for own in glance.T], kind="stable")]
     n_anchors = 0
     for j in tried:
-        rows = _band(values[:, j])
+        rows = _band(values[:, j], spaced)
         if not len(rows) or _twinned(groups := _codes(values[rows, j])) < _LEAST_SHARE:
             continue
         part = values[np.ix_(rows, tried[spaced_rows(len(tried), _MOST_COLUMNS)])]

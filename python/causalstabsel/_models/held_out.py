@@ -5,6 +5,7 @@ fit does. Leaving out one row at a time involves no draw at all.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -21,6 +22,7 @@ _TOLERANCE = 1e-4
 _PATIENCE = 3  # points of the path, past the best one
 _MOST_LEVERAGE = 0.9
 _SPLITS = 4
+_CACHED_ROWS = 512  # few enough to stay in the processor's cache between products
 
 
 class HeldOut(Protocol):
@@ -81,7 +83,11 @@ class LeaveOneOut:
             leverage = np.einsum("ij,ij->i", part @ inverse, part) + 1 / len(centred)
             return (centred[rows] - part @ beta) / (1 - np.minimum(leverage, _MOST_LEVERAGE))
 
-        return np.concatenate(self.workers.map(left_out, row_chunks(len(centred))))
+        def in_parts(rows: slice) -> Array:
+            ends = [*range(len(centred))[rows][::_CACHED_ROWS], rows.stop]
+            return np.concatenate([left_out(slice(*span)) for span in pairwise(ends)])
+
+        return np.concatenate(self.workers.map(in_parts, row_chunks(len(centred))))
 
     def _centred(self, columns: Array, rows: slice) -> Array:
         part = self.design.matrix[rows].take(columns + 1, axis=1).astype(float, copy=False)

@@ -14,7 +14,7 @@ from reporting import DOCS, OTHERS, OURS, record, save
 CELL = ["experiment", "method", "target_fdr"]
 # experiments: (methods, trials)
 RUNS = {
-    "confounding": (None, 30),
+    "confounding": (None, 50),
     "table1": (["causalstabsel"], 50),
     "illustration": (None, 40),
     "folds": (None, 40),

@@ -10,9 +10,8 @@ export MPLBACKEND := Agg
 VIGNETTES = $$(Rscript -e 'stopifnot(rmarkdown::pandoc_available())' 2> /dev/null \
 	|| echo --no-build-vignettes)
 
-.NOTPARALLEL:
-.PHONY: demo demo-r test lint test-python test-r test-install vignettes results r-package r-docs dist \
-	benchmark validity paper-study
+.PHONY: demo demo-r test check lint lint-python lint-r test-quick test-python test-r test-install \
+	vignettes results r-package r-docs dist benchmark validity paper-study
 
 demo: .venv/core.done
 	@$(BIN)/python vignettes/demo.py
@@ -20,17 +19,31 @@ demo: .venv/core.done
 demo-r: .venv/core.done r-package
 	@Rscript vignettes/demo.R
 
-test: lint test-python test-r vignettes
+# Once all is set up, the checks share the cores, longest first.
+SIDE_BY_SIDE = $(MAKE) --no-print-directory --jobs 2 --output-sync --old-file r-package
 
-lint: .venv/dev.done r-package
+test: .venv/dev.done r-package
+	Rscript tools/try_cran.R
+	@$(SIDE_BY_SIDE) test-python lint-python lint-r test-r vignettes
+
+check: .venv/dev.done r-package
+	@$(SIDE_BY_SIDE) test-quick lint-python lint-r
+
+lint: lint-python lint-r
+
+lint-python: .venv/dev.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+lint-r: .venv/dev.done r-package
 	Rscript tools/lint.R
 
+test-quick: .venv/dev.done
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
 test-python: .venv/dev.done r-package
-	Rscript tools/try_cran.R
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-r: .venv/dev.done r-package

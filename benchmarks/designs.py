@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from causalstabsel import simulate
-from causalstabsel._simulation import standardise
+from causalstabsel._api.simulation import standardise
 from causalstabsel.datasets import load_birthweight
 from drawing import Draw, Trial
 from scales import SAMPLES, SCALES

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from causalstabsel._simulation import standardise, toeplitz_normal
+from causalstabsel._api.simulation import standardise, toeplitz_normal
 from causalstabsel._types import Array
 
 

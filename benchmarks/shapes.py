@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from causalstabsel._simulation import standardise
+from causalstabsel._api.simulation import standardise
 from causalstabsel._types import Array
 from causalstabsel.datasets import load_birthweight
 from drawing import Draw, Trial

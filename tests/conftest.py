@@ -18,6 +18,13 @@ settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """A test that starts R or a cluster is slow without saying so."""
+    for item in items:
+        if {"rscript", "client"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def fit():
     """A small, seeded, silent fit. Returns the result; its warnings are in ``.warnings``."""

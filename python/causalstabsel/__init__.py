@@ -3,22 +3,23 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._earlier_paths import keep_earlier_paths
 from ._version import __version__
 
 if TYPE_CHECKING:
     from . import compare, datasets, plots
-    from ._analysis import Analysis, load
+    from ._api.analysis import Analysis, load
+    from ._api.estimator import CausalStabSel
+    from ._api.power import power
+    from ._api.result import Result
+    from ._api.simulation import Simulation, simulate
+    from ._api.subgroups import subgroup_effects
+    from ._api.workflow import aipw_regressions, aipw_scores, analyze, correlated_pairs, sensitivity
     from ._estimation.inference import Estimate
     from ._estimation.rule import Rule
     from ._estimation.validation import Validation
-    from ._estimator import CausalStabSel
     from ._messages import CausalStabSelWarning, InputError
-    from ._power import power
-    from ._result import Result
     from ._results.files import save_table
-    from ._simulation import Simulation, simulate
-    from ._subgroups import subgroup_effects
-    from ._workflow import aipw_regressions, aipw_scores, analyze, correlated_pairs, sensitivity
 
 __all__ = [
     "Analysis",
@@ -48,19 +49,26 @@ __all__ = [
 
 # Names load on first use, so that importing the package pulls in no heavy library.
 _HOMES = {
-    "_analysis": ("Analysis", "load"),
-    "_estimator": ("CausalStabSel",),
+    "_api.analysis": ("Analysis", "load"),
+    "_api.estimator": ("CausalStabSel",),
+    "_api.power": ("power",),
+    "_api.result": ("Result",),
+    "_api.simulation": ("Simulation", "simulate"),
+    "_api.subgroups": ("subgroup_effects",),
+    "_api.workflow": (
+        "aipw_regressions",
+        "aipw_scores",
+        "analyze",
+        "correlated_pairs",
+        "sensitivity",
+    ),
     "_estimation.inference": ("Estimate",),
     "_estimation.rule": ("Rule",),
     "_estimation.validation": ("Validation",),
-    "_power": ("power",),
-    "_results.files": ("save_table",),
-    "_subgroups": ("subgroup_effects",),
     "_messages": ("CausalStabSelWarning", "InputError"),
-    "_result": ("Result",),
-    "_simulation": ("Simulation", "simulate"),
-    "_workflow": ("aipw_regressions", "aipw_scores", "analyze", "correlated_pairs", "sensitivity"),
+    "_results.files": ("save_table",),
 }
+keep_earlier_paths()
 
 
 def __getattr__(name: str) -> Any:

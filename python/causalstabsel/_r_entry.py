@@ -13,22 +13,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import _workflow
-from ._analysis import Analysis
-from ._inputs.call import EARLIER_NOTES
+from ._api import workflow
+from ._api.analysis import Analysis
+from ._api.options import read_call
+from ._api.power import power
+from ._api.procedure import select_modifiers
+from ._api.result import Result
+from ._api.simulation import simulate
+from ._api.subgroups import subgroup_effects
+from ._inputs.arguments import EARLIER_NOTES
 from ._inputs.checks import as_list
-from ._inputs.column import R_ATTRIBUTES, label_key
-from ._inputs.missing_codes import missing_code_notes
-from ._inputs.vocabulary import means_missing
+from ._inputs.columns.column import R_ATTRIBUTES, label_key
+from ._inputs.columns.missing_codes import missing_code_notes
+from ._inputs.columns.vocabulary import means_missing
 from ._messages import CausalStabSelWarning, InputError, warn_all
-from ._options import read_call
 from ._output.report import render_report
-from ._power import power
-from ._procedure import select_modifiers
-from ._result import Result
 from ._results.storage import from_json, to_json, to_plain
-from ._simulation import simulate
-from ._subgroups import subgroup_effects
 from ._types import Array
 
 _LAST_SECOND = 253_402_214_400  # of 9999, where R's infinite dates go
@@ -147,13 +147,13 @@ def _knockoff_calls() -> str:
 
 _ACTIONS: dict[str, Callable[..., Any]] = {
     "fit": _fit,
-    "analyze": _workflow.analyze,
-    "sensitivity": _workflow.sensitivity,
-    "aipw_scores": _workflow.aipw_scores,
-    "aipw_regressions": _workflow.aipw_regressions,
+    "analyze": workflow.analyze,
+    "sensitivity": workflow.sensitivity,
+    "aipw_scores": workflow.aipw_scores,
+    "aipw_regressions": workflow.aipw_regressions,
     "subgroup_effects": subgroup_effects,
     "power": power,
-    "correlated_pairs": _workflow.correlated_pairs,
+    "correlated_pairs": workflow.correlated_pairs,
     "simulate": lambda **arguments: vars(simulate(**arguments)),
     "report": lambda saved, title: render_report(from_json(saved, "The result"), title),
     "knockoff_calls": _knockoff_calls,

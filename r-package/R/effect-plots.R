@@ -1,7 +1,7 @@
 # Plots of effects on held-out rows.
 
 effect_label <- function(x) {
-  measure_name(x$result$study, is_relative(x$result))
+  words_of(x$result)[[if (is_relative(x$result)) "ratio" else "difference"]]
 }
 
 held_out_groups <- function(x) {

@@ -37,7 +37,8 @@ summary.causalstabsel <- function(object, ...) {
   structure(
     list(
       facts = facts(object), verdict = verdict(result), table = as.data.frame(result),
-      remarks = c(detectable_text(result), other_scale(result)), benefits = who_benefits(object),
+      remarks = c(detectable_text(result), setdiff(words_of(result)$other_scale, "")),
+      benefits = who_benefits(object),
       subgroups = object[["subgroup_effects"]], held_out = held_out,
       relative = is_relative(result), warnings = object$warnings
     ),

@@ -1,4 +1,4 @@
-format_version <- 2L
+format_version <- 3L
 score_fields <- c("efp", "q_values", "efp_bound", "stability")
 table_fields <- c(
   "projections", "subgroups", "curves", "univariate", "multivariate", "correlations"

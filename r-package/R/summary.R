@@ -21,7 +21,7 @@ facts <- function(x) {
   result <- selection_of(x)
   study <- result$study
   held <- if (is_analysis(x)) ", held out"
-  kind <- if (is_relative(result)) paste(", as a", tolower(measure_name(study, FALSE)))
+  kind <- if (is_relative(result)) paste(", as a", tolower(words_of(result)$difference))
   c(
     Rows = rows_text(x),
     Arms = sprintf(
@@ -29,7 +29,7 @@ facts <- function(x) {
       number(study$n_treated), study$control, number(result$n_used - study$n_treated),
       study$propensity
     ),
-    Effect = effect_scale(study, is_relative(result)),
+    Effect = words_of(result)$effect,
     Clusters = count_text(study$n_clusters),
     Strata = count_text(study$n_strata),
     Imputations = count_text(study$n_imputations),
@@ -99,20 +99,6 @@ detectable_text <- function(result) {
       paste(sizes[!is.na(typical)], collapse = ", or by "), "."
     )
   }
-}
-
-other_scale <- function(result) {
-  study <- result$study
-  if (is_relative(result)) {
-    return("Differences can vary where ratios do not: see `scale` 'difference'.")
-  }
-  other <- switch(study$outcome,
-    binary = "'ratio' or 'odds_ratio'",
-    continuous = if (isTRUE(study$counts)) "'ratio'",
-    "'hazard_ratio'"
-  )
-  opening <- "A constant ratio makes differences vary with baseline risk:"
-  sprintf("%s `scale` %s asks whether the ratio varies.", opening, other)
 }
 
 rule_text <- function(rule, ratio) {

@@ -38,29 +38,7 @@ is_relative <- function(result) {
   (result$study[["scale"]] %||% "difference") != "difference"
 }
 
-measure_name <- function(study, ratio) {
-  if (ratio && study$scale != "ratio") {
-    return(c(odds_ratio = "Odds ratio", hazard_ratio = "Hazard ratio")[[study$scale]])
-  }
-  kind <- if (ratio) "ratio" else "difference"
-  switch(if (isTRUE(study$exposure)) "rate" else study$outcome,
-    rate = paste("Rate", kind),
-    binary = paste("Risk", kind),
-    continuous = if (ratio) "Ratio of means" else "Difference in means",
-    rmst = sprintf("Difference in mean survival to %g", study$horizon),
-    survival = sprintf("Difference in survival at %g", study$horizon)
-  )
-}
-
-effect_scale <- function(study, ratio) {
-  event <- sprintf(" (event: '%s')", study$event_level)
-  if (ratio || isTRUE(study$exposure)) {
-    return(paste0(tolower(measure_name(study, ratio)), event))
-  }
-  switch(study$outcome,
-    continuous = "difference in mean outcome",
-    binary = sprintf("difference in risk of '%s'", study$event_level),
-    rmst = sprintf("difference in restricted mean survival to %g%s", study$horizon, event),
-    survival = sprintf("difference in survival at %g%s", study$horizon, event)
-  )
+# The core saves its outcome's words in a result, so R knows nothing of any kind of outcome.
+words_of <- function(result) {
+  result$study[["words"]] %||% earlier_words(result)
 }

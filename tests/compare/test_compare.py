@@ -66,6 +66,7 @@ def test_table_1_has_34_experiments():
     assert (len(GROUPS["table1"]), len(GROUPS["confounding"])) == (34, 6)
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_with_no_trial_lost_or_repeated(tmp_path):
     call = (["linear p=50", "nonlinear p=25"], ["bh"], 9)
     folder = tmp_path / "killed"

@@ -41,6 +41,7 @@ def test_embedding_r_leaves_later_pythons_working():
     assert subprocess.run([sys.executable, "-c", "import ssl"]).returncode == 0
 
 
+@pytest.mark.slow
 def test_embedding_r_is_quiet_about_its_environment():
     script = "from causalstabsel.compare import _r_session; _r_session._rpy2()"
     stale = os.environ | {"PWD": "/elsewhere"}
@@ -56,6 +57,7 @@ def test_embedding_r_is_quiet_about_its_environment():
         ("os.environ['R_LIBS'] = os.environ['R_LIBS_USER'] = os.environ['R_LIBS_SITE'] = '-'", ""),
     ],
 )
+@pytest.mark.slow
 def test_missing_software_says_what_to_install(setup, message):
     hide = (
         ""

@@ -3,17 +3,33 @@
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import causalstabsel as css
 import pytest
 import surface
 from conftest import make_trial
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 RELEASES = sorted((Path(__file__).parent / "released").iterdir())
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-SAVED = ("result", "bound", "analysis")
+
+
+def saved_in(release, ending=""):
+    """The names of the results and analyses that a release wrote, on every scale that it had."""
+    return sorted(path.stem for path in release.glob(f"*{ending}.rds"))
+
+
+def expected_of(release):
+    """What each analysis printed and predicted. Format 1 had no predictions."""
+    path = release / "expected.json"
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def new_patients():
+    return make_trial()[0][:40]
 
 
 def unpickled(release, name):
@@ -47,17 +63,38 @@ def test_the_snapshot_notices_a_break(release):
     ]
 
 
-@pytest.mark.parametrize("name", SAVED)
-def test_json_and_pickles_open_whole(release, name, tmp_path):
-    written = json.loads((release / f"{name}.json").read_text())
-    for found in (css.load(release / f"{name}.json"), unpickled(release, name)):
-        assert isinstance(found, css.Analysis if name == "analysis" else css.Result)
-        assert isinstance(found.ate, css.Estimate)
-        assert_holds(json.loads(found.save(tmp_path / "again.json").read_text()), written)
-        assert css.load(tmp_path / "again.json") == found
-        assert found.selected[0] == "age"
-        assert "covariates: age" in found.summary()
-    assert "covariates: age" in found.report(tmp_path / "report.html").read_text()
+def test_json_and_pickles_open_whole(release, tmp_path):
+    assert {"result", "bound", "analysis"} <= set(saved_in(release))
+    for name in saved_in(release):
+        written = json.loads((release / f"{name}.json").read_text())
+        for found in (css.load(release / f"{name}.json"), unpickled(release, name)):
+            assert isinstance(found, css.Analysis if name.endswith("analysis") else css.Result)
+            assert isinstance(found.ate, css.Estimate)
+            assert_holds(json.loads(found.save(tmp_path / "again.json").read_text()), written)
+            assert css.load(tmp_path / "again.json") == found
+            assert "age" in found.selected[:2]
+            assert f"covariates: {found.selected[0]}" in found.summary()
+
+
+@pytest.mark.slow
+def test_every_saved_result_gives_a_report(release, tmp_path):
+    for name in saved_in(release):
+        found = unpickled(release, name)
+        page = found.report(tmp_path / "report.html").read_text()
+        assert f"covariates: {found.selected[0]}" in page
+
+
+def test_analyses_predict_as_they_did(release):
+    expected = expected_of(release)
+    for name in saved_in(release, "analysis"):
+        for found in (css.load(release / f"{name}.json"), unpickled(release, name)):
+            if not expected:
+                with pytest.raises(css.InputError, match="saved with no model"):
+                    found.predict(new_patients())
+                continue
+            assert_allclose(found.predict(new_patients()), expected[name]["predicted"], rtol=1e-12)
+            assert_array_equal(found.rule.contains(new_patients()), expected[name]["inside"])
+            assert found.summary() == expected[name]["summary"]
 
 
 def test_later_python_arguments_are_keyword_only(release):
@@ -68,10 +105,20 @@ def test_later_python_arguments_are_keyword_only(release):
 
 
 def test_a_pickled_model_transforms_and_refits(release):
-    model, (X, y, z) = unpickled(release, "model"), make_trial()
-    assert model.result_ == css.load(release / "result.json")
-    assert list(model.transform(X)) == ["age", "stage", "marker"]
+    X, y, z = make_trial()
+    for name in saved_in(release, "result"):
+        model = unpickled(release, name.replace("result", "model"))
+        saved = css.load(release / f"{name}.json")
+        assert model.result_ == saved
+        assert list(model.transform(X)) == [name for name in X if name in saved.selected]
     assert {"age", "stage"} <= set(model.fit(X, y, z).selected_)
+
+
+@pytest.mark.slow
+def test_a_pickle_opens_in_a_process_that_has_imported_nothing(release):
+    script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).selected_[0])"
+    command = [sys.executable, "-c", script, release / "model.pickle"]
+    assert subprocess.check_output(command, text=True) == "age\n"
 
 
 def test_the_simulator_and_the_bound_give_the_released_numbers(release):
@@ -87,26 +134,20 @@ def test_the_simulator_and_the_bound_give_the_released_numbers(release):
     assert now.efp == pytest.approx(then.efp, rel=1e-9)
 
 
-def test_rds_and_json_open_whole_in_r(release, rscript, tmp_path):
-    script = """
-library(causalstabsel); pdf(NULL); folders <- commandArgs(TRUE)
-for (name in c('result', 'bound', 'analysis')) {
-  file <- function(k, ending) file.path(folders[k], paste0(name, ending))
-  saved <- list(rds = readRDS(file(1, '.rds')), json = read_result(file(1, '.json')))
-  for (kind in names(saved)) {
-    x <- saved[[kind]]
-    print(summary(x)); plot(x); plot(x, 'q_values'); views <- list(tidy(x), glance(x))
-    stopifnot(identical(select_modifiers(x, 0.1), saved$rds$selected))
-    write_result(x, file(2, paste0('.', kind)))
-  }
-}
-"""
-    (tmp_path / "open.R").write_text(script)
-    printed = rscript(tmp_path / "open.R", release, tmp_path)
-    assert printed.count("covariates: age") == 6
-    for name in SAVED:
+def test_rds_and_json_open_whole_in_r_without_python(release, rscript, tmp_path):
+    new_patients().to_csv(tmp_path / "new.csv", index=False)
+    no_python = {"RETICULATE_PYTHON": str(tmp_path / "none")}
+    rscript(Path(__file__).with_name("open_released.R"), release, tmp_path, env=no_python)
+    expected = expected_of(release)
+    for name in saved_in(release):
+        saved = css.load(release / f"{name}.json")
         for kind in ("rds", "json"):
-            assert css.load(tmp_path / f"{name}.{kind}") == css.load(release / f"{name}.json")
+            assert css.load(tmp_path / f"{name}.{kind}") == saved
+            assert (tmp_path / f"{name}.{kind}.printed").read_text() == f"{saved}\n"
+            if name in expected:
+                predicted, inside = json.loads((tmp_path / f"{name}.{kind}.predicted").read_text())
+                assert_allclose(predicted, expected[name]["predicted"], rtol=1e-9)
+                assert inside == expected[name]["inside"]
 
 
 def test_a_study_folder_resumes_even_under_a_later_version(release, tmp_path, monkeypatch):

@@ -54,6 +54,7 @@ def test_held_out_outcomes_play_no_part_in_the_selection(trial):
     assert second.ate.estimate == pytest.approx(-first.ate.estimate)
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_subgroups_show_a_u_shape():
     covered, slopes, shapes = [], [], []
     for seed in range(100):

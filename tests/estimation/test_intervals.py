@@ -7,11 +7,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from causalstabsel._estimation.effect_tables import subgroup_table, univariate_table
-from causalstabsel._estimation.inference import Scores
-from causalstabsel._estimation.sandwich import RobustFit
-from causalstabsel._inputs.table import read_table
+from causalstabsel._inputs.columns.table import read_table
+from causalstabsel._models.nuisance.scores import DifferenceScores
+from causalstabsel._study.assignment.assignment import Assignment
+from causalstabsel._study.assignment.strata import Strata
+from causalstabsel._study.outcomes.kinds.means import Means
+from causalstabsel._study.outcomes.scales import SCALES
+from causalstabsel._study.sample.sample import Sample
+from causalstabsel._study.sample.sandwich import RobustFit
 from designs import DESIGNS
 from numpy.testing import assert_allclose
+
+
+def scores_from(values, treatment, clusters=None):
+    assignment = Assignment(1.0 * treatment, ("0", "1"), None, Strata.none(len(values)))
+    outcome, sample = Means(values, SCALES["difference"]), Sample(len(values), clusters=clusters)
+    return DifferenceScores(outcome, assignment, sample, values)
 
 
 @pytest.mark.parametrize("clustered", [False, True])
@@ -29,7 +40,9 @@ cat(jsonlite::toJSON(list(t$SE, t$p_Satt, joint), digits = NA))"""
         rscript("-e", script.replace("\n", ";"), tmp_path / "d.csv")
     )
     matrix = np.column_stack([np.ones(120), frame["a"], frame["b"]])
-    fit = RobustFit(matrix, frame["y"].to_numpy(), site if clustered else None)
+    fit = RobustFit(
+        matrix, frame["y"].to_numpy(), Sample(120, clusters=site if clustered else None)
+    )
     found = fit.combine(np.eye(3))
     assert_allclose(found["std_error"], errors)
     assert_allclose(found["p_value"], p_values, rtol=1e-6)
@@ -37,12 +50,13 @@ cat(jsonlite::toJSON(list(t$SE, t$p_Satt, joint), digits = NA))"""
 
 
 @pytest.mark.parametrize(("n_sites", "answers"), [(12, False), (40, True)])
+@pytest.mark.slow
 def test_a_null_region_is_rarely_rejected(n_sites, answers):
     site, rng = np.repeat(np.arange(n_sites), 20), np.random.default_rng(0)
     table, p_values = read_table({"region": np.array(list("ABCDE"))[site % 5]}, "X", []), []
     for _ in range(300):
         values = rng.normal(size=len(site)) + rng.normal(size=n_sites)[site]
-        scores = Scores(values, rng.integers(2, size=len(site)), site)
+        scores = scores_from(values, rng.integers(2, size=len(site)), site)
         groups = subgroup_table(table, [0], scores, 4, {})
         assert not (groups["std_error"] < 0.01).any()
         p_values.append(groups["joint_p_value"].min())
@@ -54,7 +68,7 @@ def test_a_null_region_is_rarely_rejected(n_sites, answers):
 def test_a_few_carriers_are_rarely_rejected(n_carriers):
     rng = np.random.default_rng(n_carriers)
     X = rng.permuted(np.tile(np.arange(400) < n_carriers, (600, 1)), axis=1).T * 1.0
-    scores = Scores(rng.normal(size=400), rng.integers(2, size=400), None)
+    scores = scores_from(rng.normal(size=400), rng.integers(2, size=400))
     found = univariate_table(read_table(X, "X", []), range(600), scores)
     assert (found["p_value"] < 0.05).mean() <= 0.07
     assert found["estimate"].notna().any() == (n_carriers > 5)

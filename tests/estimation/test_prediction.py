@@ -6,14 +6,16 @@ import causalstabsel as css
 import numpy as np
 import pandas as pd
 import pytest
-from causalstabsel._estimation.inference import Scores
 from causalstabsel._estimation.validation import rank_weighted
+from causalstabsel._models.nuisance.scores import Linearisation
+from causalstabsel._study.sample.sample import Sample
 from numpy.testing import assert_allclose, assert_array_equal
 from shapes import shaped
 
 QUICK = {"n_pairs": 10, "n_replays": 20, "random_state": 0, "n_jobs": 1}
 
 
+@pytest.mark.slow
 def test_a_subgroup_is_recovered_and_its_intervals_cover():
     new = shaped(999, "and", 20_000).X
     truth, covered = (new[:, 1] > 0) & (new[:, 5] > 0), []
@@ -70,7 +72,7 @@ def ranked_example():
         values,
         priority,
         weights,
-        rank_weighted(priority, Scores(values, None, None, None, weights), weights, rng),
+        rank_weighted(priority, Linearisation(values, weights), Sample(1000, weights), rng),
     )
 
 

@@ -12,7 +12,7 @@ ROWS = np.arange(600)
 
 @pytest.fixture
 def no_fitting(monkeypatch):
-    monkeypatch.setattr("causalstabsel._procedure.fit_nuisances", pytest.fail)
+    monkeypatch.setattr("causalstabsel._api.procedure.fit_nuisances", pytest.fail)
     return CausalStabSel
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from causalstabsel._inputs.table import read_table
+from causalstabsel._inputs.columns.table import read_table
 from causalstabsel._models.basis import build_design
 from causalstabsel._numerics.parallel import Workers
 from numpy.testing import assert_allclose

@@ -8,9 +8,10 @@ from causalstabsel._models.regressors import BOOSTING, BinnedData, Ridge, boost
 from causalstabsel._numerics import kernels
 from causalstabsel._numerics.design import Groups, shares_of_chunks
 from causalstabsel._numerics.lasso import WideDesign, gram_paths
-from causalstabsel._numerics.likelihood import Cox, Logistic, maximise
 from causalstabsel._numerics.moments import centre_gram, gram_of, predict_by_label, sums_by_label
 from causalstabsel._numerics.parallel import Workers
+from causalstabsel._study.sample.likelihood import Cox, Logistic, maximise
+from causalstabsel._study.sample.sample import Sample
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -152,7 +153,7 @@ def test_ridge_matches_scikit_learn_with_few_rows_or_many(seed, n, weighted):
     rng = np.random.default_rng(seed)
     X, targets, rows = rng.normal(1, size=(50, 15)), rng.normal(3, size=(n, 2)), np.arange(n)
     weights = rng.uniform(0.2, 3, 50) if weighted else None
-    ours = Ridge(np.column_stack([np.ones(50), X]), weights).fit(rows, targets, 0)
+    ours = Ridge(np.column_stack([np.ones(50), X]), Sample(50, weights)).fit(rows, targets, 0)
     theirs = linear_model.Ridge().fit(X[rows], targets, weights[rows] if weighted else None)
     assert_allclose(ours(np.arange(50)), theirs.predict(X), atol=1e-8)
 
@@ -161,8 +162,10 @@ def test_newton_matches_the_libraries():
     X, y = problem(0, 300, 4)
     rng = np.random.default_rng(1)
     expected = LogisticRegression(fit_intercept=False, tol=1e-10).fit(X, y > 0).coef_[0]
-    assert_allclose(maximise(Logistic((y > 0) * 1.0), X, np.ones(4)), expected, atol=1e-5)
+    assert_allclose(
+        maximise(Logistic((y > 0) * 1.0, Sample(len(y))), X, np.ones(4)), expected, atol=1e-5
+    )
     step = np.unique(rng.exponential(np.exp(X[:, 0] / 2)).round(1), return_inverse=True)[1]
     event = (rng.random(300) < 0.7) * 1.0
     expected = sm.PHReg(step + 1, X, event, ties="breslow").fit().params
-    assert_allclose(maximise(Cox(step, event), X, np.zeros(4)), expected, atol=1e-5)
+    assert_allclose(maximise(Cox(step, event, Sample(len(y))), X, np.zeros(4)), expected, atol=1e-5)

@@ -47,6 +47,7 @@ def test_plots_draw_the_results_own_numbers(analysis):
     assert plots.overlap(result).patches[0].get_data().values.sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_report_is_self_contained_and_keeps_names_as_text_in_a_browser(trial, tmp_path):
     X, y, z = trial
     X = X.rename(columns={"age": HOSTILE}).replace({"III": "<b>III</b>"})

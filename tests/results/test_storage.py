@@ -44,7 +44,7 @@ def test_a_failed_save_leaves_the_old_file(analysis, tmp_path, monkeypatch):
         (lambda saved: json.dumps(saved | {"joint_pairs": [["age", "?"]]}), "unknown name"),
         (lambda saved: json.dumps(saved | {"efp": [1]}), "'efp' is incomplete"),
         (lambda saved: json.dumps({k: v for k, v in saved.items() if k != "ate"}), "lacks 'ate'"),
-        (lambda saved: json.dumps(saved | {"format_version": 3}), "newer .* Upgrade"),
+        (lambda saved: json.dumps(saved | {"format_version": 99}), "newer .* Upgrade"),
     ],
 )
 def test_damaged_and_newer_files_are_refused(analysis, tmp_path, damage, message):

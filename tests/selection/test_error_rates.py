@@ -36,6 +36,7 @@ def rates(fit, design, settings, n_trials):
         "censored, restricted mean",
     ],
 )
+@pytest.mark.slow
 def test_default_holds_its_targets_without_being_trivial(fit, design):
     (fp, fdr, tpr, coverage), error = rates(fit, design, {}, 30)
     assert 0.3 < fp < 1 + 2.5 * error[0]
@@ -44,6 +45,7 @@ def test_default_holds_its_targets_without_being_trivial(fit, design):
     assert coverage > 0.85
 
 
+@pytest.mark.slow
 def test_calibration_repairs_a_setting_where_the_bound_fails(fit):
     settings = {"base_learner": "ridge", "learner": "t", "subsample_size": 0.15}
     (fp, fdr, _, _), error = rates(fit, "three modifiers", settings, 30)
@@ -54,6 +56,7 @@ def test_calibration_repairs_a_setting_where_the_bound_fails(fit):
     assert fp > 1 + 2 * error[0]
 
 
+@pytest.mark.slow
 def test_bound_holds_on_the_linear_baseline(fit):
     settings = {"base_learner": "ridge", "error_control": "bound", "n_pairs": 25}
     (_, fdr, tpr, _), _ = rates(fit, "linear baseline", settings, 20)
@@ -61,6 +64,7 @@ def test_bound_holds_on_the_linear_baseline(fit):
     assert tpr > 0.4
 
 
+@pytest.mark.slow
 def test_global_p_value_is_uniform_without_modifiers_and_small_with(fit, data):
     nulls = (simulate(n=300, p=8, n_modifiers=0, random_state=seed) for seed in range(100))
     p_values = np.array(
@@ -79,6 +83,7 @@ def test_a_tail_with_no_events_is_no_evidence_of_modification(fit):
         assert result.global_p_value > 0.025
 
 
+@pytest.mark.slow
 def test_many_levels_give_no_advantage_under_noise(fit):
     scores = []
     for seed in range(60):
@@ -108,6 +113,7 @@ def test_ridge_extrapolates_only_when_told_to_and_then_warns(fit):
 
 
 @pytest.mark.parametrize("confounded", ["", ", confounded"])
+@pytest.mark.slow
 def test_two_covariates_and_no_modifier(fit, confounded):
     results = []
     for seed in range(150):
@@ -117,6 +123,7 @@ def test_two_covariates_and_no_modifier(fit, confounded):
     assert 0.03 < np.mean([result.global_p_value <= 0.1 for result in results]) < 0.16
 
 
+@pytest.mark.slow
 def test_uneven_noise_is_weighted_and_is_no_modifier(fit):
     (_, fdr, tpr, coverage), error = rates(fit, "uneven noise", {}, 20)
     assert tpr > 0.8

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._inputs.table import Table
+from .._inputs.columns.table import Table
 from .effect_tables import all_terms
 from .groups import MISSING_LABEL
 from .tables import typed_table

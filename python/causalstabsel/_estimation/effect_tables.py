@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from .._inputs.column import Column
-from .._inputs.table import Table
+from .._inputs.columns.column import Column
+from .._inputs.columns.table import Table
 from .._models.basis import build_design
+from .._models.nuisance.scores import Scores
 from .._numerics.parallel import Workers
+from .._study.sample.sandwich import LEAST_DF
 from .._types import Array
 from .groups import MISSING_LABEL, MOST_SEPARATE_VALUES, level_groups, report_groups
-from .inference import Scores
-from .sandwich import LEAST_DF
 from .tables import typed_table
 
 CURVE_POINTS = 50

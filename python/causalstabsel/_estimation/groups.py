@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._inputs.column import Column
+from .._inputs.columns.column import Column
 from .._models.basis import pooled_levels
 from .._types import Array
 

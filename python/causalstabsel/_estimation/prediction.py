@@ -6,22 +6,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._inputs.table import Table
+from .._inputs.columns.recipe import Recipe
+from .._inputs.columns.table import Table
 from .._models.basis import build_design
+from .._models.nuisance.scores import Scores
 from .._models.residuals import Residuals
+from .._models.search.dictionary import Dictionary
+from .._models.search.steps import search_afresh
+from .._models.search.terms import Kind, Piece, Term, owners_of
 from .._numerics.parallel import Workers
-from .._numerics.stepwise import WeightedGram
-from .._selection.null_model import AdditiveFits
-from .._selection.search.dictionary import Dictionary
-from .._selection.search.steps import search_effect
-from .._selection.search.terms import Kind, Piece, Term, owners_of
-from .._selection.search.working_model import WorkingModel
+from .._study.assignment.assignment import MIN_ARM_IN_GROUP
 from .._types import Array
 from .effect_tables import independent_columns
 from .groups import round_cuts
-from .inference import MIN_ARM_IN_GROUP, Scores
 from .pieces import PlainPiece, on_table
 
 _N_KNOTS = 60
@@ -54,20 +52,18 @@ def _roundest_between(low: float, high: float) -> float:
 def _plain(piece: Piece, dictionary: Dictionary) -> PlainPiece:
     column = dictionary.table.column(piece.covariate)
     values, seen = dictionary.values([(piece,)])[0], ~np.isnan(column.values)
-    plain: PlainPiece = {
-        "covariate": dictionary.table.names[piece.covariate],
+    name = dictionary.table.names[piece.covariate]
+    plain: PlainPiece = Recipe(name).saved() | {
         "missing": float(values.mean() if seen.all() else values[~seen][0]),
     }
     distinct, first, counts = np.unique(column.values[seen], return_index=True, return_counts=True)
     own = values[seen][first]
     if column.levels:
         named = (counts >= MIN_ARM_IN_GROUP) | (column.kind == "ordered")
-        levels = [column.levels[int(code)] for code in distinct[named]]
-        return plain | {
-            "levels": levels,
-            "values": own[named].tolist(),
-            "other": float(values.mean()),
-        }
+        recipe = Recipe(name, tuple(column.levels[int(code)] for code in distinct[named]))
+        return (
+            plain | recipe.saved() | {"values": own[named].tolist(), "other": float(values.mean())}
+        )
     if piece.kind != Kind.COLUMN:
         last = int((own == own[0]).sum()) - 1
         cut = _roundest_between(distinct[last], distinct[min(last + 1, len(own) - 1)])
@@ -81,14 +77,10 @@ def _plain(piece: Piece, dictionary: Dictionary) -> PlainPiece:
 
 
 def _shapes(dictionary: Dictionary, scores: Scores) -> list[Term]:
-    n_rows, design, workers = len(scores.values), dictionary.design, dictionary.workers
-    root = np.ones(n_rows) if scores.weights is None else np.sqrt(scores.weights)
-    response = root * scores.values / (float(np.std(root * scores.values)) or 1.0)
-    cell = np.arange(n_rows) if scores.clusters is None else pd.factorize(scores.clusters)[0]
-    groups = AdditiveFits(WeightedGram(design, root), response, cell, workers).completed([])
-    found = search_effect(
-        WorkingModel(dictionary, Residuals(root, response, root**2), cell), groups
-    )
+    design, root = dictionary.design, np.sqrt(scores.linearised.weights)
+    response = root * scores.linearised.values
+    residuals = Residuals(root[:, None], response / (float(np.std(response)) or 1.0), root**2)
+    found = search_afresh(dictionary, residuals, scores.sample.units)
     terms = [finding.term for finding in found.findings]
     present = set(design.groups.owners[found.groups].tolist()).union(*map(owners_of, terms))
     firsts = zip(*np.unique(design.groups.owners, return_index=True), strict=True)
@@ -96,7 +88,7 @@ def _shapes(dictionary: Dictionary, scores: Scores) -> list[Term]:
     return [(dictionary.piece(column + 1),) for column in design.groups.columns(groups)] + terms
 
 
-def fit_predictor(table: Table, scores: Scores, logarithmic: bool) -> EffectFunction:
+def fit_predictor(table: Table, scores: Scores) -> EffectFunction:
     """``table`` has the selected covariates only."""
     terms: list[list[PlainPiece]] = []
     if table.names:
@@ -106,11 +98,11 @@ def fit_predictor(table: Table, scores: Scores, logarithmic: bool) -> EffectFunc
             [_plain(piece, dictionary) for piece in term] for term in _shapes(dictionary, scores)
         ]
     columns = [math.prod(on_table(piece, table) for piece in term) for term in terms]
-    matrix = np.column_stack([np.ones(len(scores.values)), *columns])
+    matrix = np.column_stack([np.ones(scores.sample.n_rows), *columns])
     kept = independent_columns(matrix[:, 1:])
     coefficients = scores.regress(matrix[:, np.append(0, kept + 1)]).coefficients.tolist()
     fitted = [
         {"coefficient": slope, "pieces": terms[k]}
         for k, slope in zip(kept, coefficients[1:], strict=True)
     ]
-    return EffectFunction(coefficients[0], fitted, logarithmic)
+    return EffectFunction(coefficients[0], fitted, scores.measure.logarithmic)

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs.column import Column
-from .._inputs.table import Table
+from .._inputs.columns.column import Column
+from .._inputs.columns.recipe import NewRows, Recipe
+from .._inputs.columns.table import Table
 from .._messages import warn_all
+from .._models.nuisance.scores import Scores
 from .._types import Array
 from .effect_tables import group_means
 from .groups import cut_label, round_cuts, value_label
-from .inference import Scores
-from .pieces import NewRows, PlainPiece, on_table
+from .pieces import PlainPiece, on_new_rows, on_table
 from .tables import typed_table
 
 _MOST_COVARIATES, _N_CUTS = 6, 60
@@ -49,7 +50,7 @@ class Rule:
     def contains(self, X_new: Any) -> Array:
         """Whether each patient meets the rule."""
         rows = NewRows(X_new)
-        inside = _met(self.join, map(rows.evaluate, self.conditions))
+        inside = _met(self.join, (on_new_rows(piece, rows) for piece in self.conditions))
         warn_all(dict.fromkeys(rows.notes))
         return inside
 
@@ -82,24 +83,25 @@ class _Conditions:
 
     def describe(self, k: int) -> tuple[str, PlainPiece]:
         mask, column = self.masks[k, :-1], self.column
-        piece: PlainPiece = {"covariate": self.name, "missing": 0.0}
+        piece: PlainPiece = Recipe(self.name).saved() | {"missing": 0.0}
         if column.levels:
-            levels = [column.levels[int(code)] for code in self.cuts]
-            piece |= {"levels": levels, "values": mask.tolist(), "other": 0.0}
+            recipe = Recipe(self.name, tuple(column.levels[int(code)] for code in self.cuts))
+            piece |= recipe.saved() | {"values": mask.tolist(), "other": 0.0}
         else:
             cut = float(self.cuts[int((mask == mask[0]).sum()) - 1])
             piece |= {"cut": cut, "values": mask[[0, -1]].tolist()}
         if not self.by_value:
-            return (
-                f"{self.name} {'<=' if mask[0] else '>'} {cut_label(column, piece['cut'])}",
-                piece,
-            )
+            side = "<=" if mask[0] else ">"
+            return f"{self.name} {side} {cut_label(column, piece['cut'])}", piece
         *others, last = (value_label(column, value) for value in self.cuts[mask > 0])
         return f"{self.name} is {', '.join(others)}{' or ' * bool(others)}{last}", piece
 
 
 def _merits(sums: Array, totals: Array) -> Array:
-    """Chi-square statistics of splits, from the rows, weights and centred scores inside them."""
+    """Chi-square statistics of splits, from the rows, weight W and centred score S inside them:
+
+    S^2 / (W (1 - W / all weight)).
+    """
     count, weight, score = sums
     least = max(_LEAST_SHARE * totals[0], min(_LEAST_ROWS, totals[0] / 4))
     allowed = (np.minimum(count, totals[0] - count) >= least) & (score > 0)
@@ -141,12 +143,12 @@ def _best_split(
 
 def learn_rule(table: Table, scores: Scores, held: Table, held_scores: Scores) -> Rule | None:
     """``table`` has the selected covariates, strongest first. None if no split will do."""
-    weights = np.ones(len(scores.values)) if scores.weights is None else scores.weights
-    centred = weights * (scores.values - np.average(scores.values, weights=weights))
-    by_unit = centred if scores.clusters is None else np.bincount(scores.clusters, centred)
+    values, weights = scores.linearised
+    centred = weights * (values - np.average(values, weights=weights))
+    by_unit = scores.sample.by_unit(centred)
     noise = np.sqrt(by_unit @ by_unit / weights.sum()) or 1.0
     offers = [
-        _Conditions(name, table.column(j), scores.values, weights)
+        _Conditions(name, table.column(j), values, weights)
         for j, name in enumerate(table.names[:_MOST_COVARIATES])
     ]
     parts = np.array([np.ones(len(weights)), weights, centred / noise])

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._inputs.table import Table
+from .._inputs.columns.table import Table
+from .._models.nuisance.scores import Linearisation, Scores
+from .._study.sample.sample import Sample
+from .._study.sample.sandwich import interval_columns
 from .._types import Array
 from .effect_tables import group_means
-from .inference import Estimate, Scores, as_estimate
+from .inference import Estimate, as_estimate
 from .pieces import on_table
 from .prediction import EffectFunction
-from .sandwich import interval_columns
 from .tables import typed_table
 
 SHARES = np.arange(1, 21) / 20
@@ -54,44 +56,44 @@ def _targeting(values: Array, precision: Array, mass: Array, tie: Array) -> Arra
 
 
 def rank_weighted(
-    priority: Array, scores: Scores, sampling: Array | None, generator: np.random.Generator
+    priority: Array, linearised: Linearisation, sample: Sample, generator: np.random.Generator
 ) -> dict[str, Array]:
-    """Errors come from half-samples of the rows or clusters."""
+    """The targeting curve and its area, of Yadlowsky, Fleming, Shah, Brunskill and Wager (2025).
+
+    At a share u the curve is the mean score of the first u of the patients, less that of all.
+    Errors come from half-samples of the units.
+    """
     order = np.argsort(-priority, kind="stable")
-    mass = np.ones(len(order)) if sampling is None else sampling[order]
-    precision = np.ones(len(order)) if scores.weights is None else scores.weights[order] / mass
-    parts = scores.values[order], precision, mass, pd.factorize(priority[order])[0]
-    unit = order if scores.clusters is None else pd.factorize(scores.clusters)[0][order]
-    n_units, halves = int(unit.max()) + 1, []
-    for _ in range(_HALF_SAMPLES):
-        half = (generator.permutation(n_units) < n_units // 2)[unit]
-        halves.append(_targeting(*(part[half] for part in parts)))
-    return interval_columns(_targeting(*parts), np.std(halves, axis=0, ddof=1), n_units - 1)
+    mass = sample.weights[order]
+    precision = linearised.weights[order] / mass
+    parts = linearised.values[order], precision, mass, pd.factorize(priority[order])[0]
+    masks = (sample.half(generator)[order] for _ in range(_HALF_SAMPLES))
+    halves = [_targeting(*(part[half] for part in parts)) for half in masks]
+    return interval_columns(_targeting(*parts), np.std(halves, axis=0, ddof=1), sample.n_units - 1)
 
 
 def validate(
     predictor: EffectFunction,
     table: Table,
     scores: Scores,
-    sampling: Array | None,
     n_groups: int,
     generator: np.random.Generator,
 ) -> Validation | None:
     """None if the predictions do not vary."""
-    linear = predictor.linear(lambda piece: on_table(piece, table), len(scores.values))
+    linear = predictor.linear(lambda piece: on_table(piece, table), scores.sample.n_rows)
     if np.ptp(linear) == 0:
         return None
     distinct = np.unique(linear)
     cuts = np.quantile(linear, np.arange(1, n_groups) / n_groups, method="inverted_cdf")
     cuts = distinct if len(distinct) <= n_groups else np.minimum(cuts, distinct[-2])
     codes = np.unique(np.searchsorted(cuts, linear), return_inverse=True)[1]
-    weights = np.ones(len(codes)) if scores.weights is None else scores.weights
+    weights = scores.linearised.weights
     means = predictor.shown(np.bincount(codes, weights * linear) / np.bincount(codes, weights))
     rows = group_means(codes, len(means), scores)
     rows = [row | {"group": str(k + 1), "predicted": means[k]} for k, row in enumerate(rows)]
     line = scores.regress(np.column_stack([np.ones(len(linear)), linear - linear.mean()]))
     slope = line.combine(np.array([[0.0, 1.0]]))
-    found = rank_weighted(linear, scores, sampling, generator)
+    found = rank_weighted(linear, scores.linearised, scores.sample, generator)
     return Validation(
         quantiles=typed_table("quantiles", rows),
         slope=as_estimate(slope) if np.isfinite(slope["estimate"][0]) else None,

@@ -1,5 +1,5 @@
-"""Stage 1: check what the user gave, before anything is fitted.
+"""Stage 1: read and check each thing that the user gave.
 
 In: the arguments of a call, with its arrays and data frames.
-Out: a ``Study`` (aligned rows, two arms, typed columns) and ``Settings`` (every choice resolved).
+Out: ``Settings`` (every choice resolved), and each ``Column`` or ``Table``.
 """

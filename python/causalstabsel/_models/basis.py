@@ -7,8 +7,8 @@ factor gives one group of contrasts. Missing numbers sit at the mean and add an 
 import numpy as np
 import pandas as pd
 
-from .._inputs.column import spaced_rows
-from .._inputs.table import Table
+from .._inputs.columns.column import spaced_rows
+from .._inputs.columns.table import Table
 from .._numerics.design import BRIEF_CELLS, CHUNK_ROWS, Design, Groups
 from .._numerics.parallel import Workers
 from .._numerics.splines import Splines, fit_splines

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.table import Table
+from .._inputs.columns.table import Table
 from .._types import Array
 from .basis import pooled_levels
 

@@ -12,11 +12,12 @@ import numpy as np
 from .._inputs.choices import Meta
 from .._messages import InputError
 from .._numerics.parallel import Workers
-from .._numerics.sampling import inner_folds
+from .._study.assignment.assignment import doubly_robust_scores
+from .._study.sample.dealing import inner_folds
+from .._study.sample.sample import Sample
 from .._types import Array
-from .nuisance import aipw_scores
-from .propensity import Propensity
-from .regressors import Predictor, Regressor, seeded_copy, weighting
+from .nuisance.propensity import Propensity
+from .regressors import Predictor, Regressor, seeded_copy
 
 _ARGUMENT_NAMES = (("x", "features", "covariates"), ("y", "outcome"), ("t", "treatment", "z", "w"))
 
@@ -34,7 +35,13 @@ class Learner(Protocol):
 
 @dataclass(frozen=True)
 class MetaLearner:
-    """The T-, X- and DR-learners over one base learner."""
+    """The T-, X- and DR-learners over one base learner, with mu_z fitted in each arm.
+
+    T:   mu1 - mu0.
+    X:   e tau0 + (1 - e) tau1, where tau1 fits y - mu0 in the treated and tau0 fits mu1 - y in the
+         controls (Kunzel, Sekhon, Bickel and Yu 2019).
+    DR:  a fit to the doubly robust scores (Kennedy 2023).
+    """
 
     kind: Meta
     regressor: Regressor
@@ -80,7 +87,9 @@ class MetaLearner:
             mu0, mu1 = self._arm_models(train[fit], outcomes[fit], seed)
             propensity = self._propensity(train[fit], rows, seed)
             treatment = self.treatment[rows, None]
-            scores[held] = aipw_scores(outcomes[held], treatment, propensity, mu0(rows), mu1(rows))
+            scores[held] = doubly_robust_scores(
+                outcomes[held], treatment, propensity, mu0(rows), mu1(rows)
+            )
         return scores
 
 
@@ -92,15 +101,14 @@ class UserLearner:
     matrix: Array
     treatment: Array
     scale: float
-    weights: Array | None = None
+    sample: Sample
 
     def fit_predict(self, train: Array, outcomes: Array, test: Array, seed: int) -> Array:
         return np.column_stack([self._one(train, y, test, seed) for y in outcomes.T]) / self.scale
 
     def _one(self, train: Array, y: Array, test: Array, seed: int) -> Array:
         data = (self.matrix[train], y.copy(), self.treatment[train].astype(int))
-        weights = None if self.weights is None else self.weights[train]
-        options = weighting(self.model, weights, "learner")
+        options = self.sample.take(train).keywords_for(self.model, "learner")
         if hasattr(self.model, "fit"):
             model = seeded_copy(self.model, seed)
             _fit_by_argument_names(model, data, options)

@@ -2,7 +2,6 @@
 
 import copy
 import ctypes
-import inspect
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -10,8 +9,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._messages import InputError
 from .._numerics.kernels import gather_scaled, repeat_rounds
+from .._study.sample.sample import Sample
 from .._types import Array
 from .features import N_BINS
 
@@ -29,14 +28,14 @@ class Regressor(Protocol):
 
 
 def _ridge_by_columns(part: Array, targets: Array) -> Array:
-    """Column 0 is the intercept, which has no penalty."""
+    """(X'X + penalty I)^-1 X'Y. Column 0 is the intercept, which has no penalty."""
     gram = part.T @ part
     gram.flat[len(gram) + 1 :: len(gram) + 1] += RIDGE_PENALTY
     return np.linalg.solve(gram, part.T @ targets)
 
 
 def _ridge_by_rows(part: Array, targets: Array) -> Array:
-    """The same, by a system with an equation for each row."""
+    """The same as X' (X X' + penalty I)^-1 Y, with the intercept taken out of both."""
     intercept = part[:, 0].copy()
     centre, level = (intercept @ one / (intercept @ intercept) for one in (part, targets))
     part -= np.outer(intercept, centre)
@@ -53,9 +52,9 @@ class Ridge:
     A tuned penalty spreads real effects onto correlated neighbours, which breaks the bound.
     """
 
-    def __init__(self, matrix: Array, weights: Array | None = None) -> None:
+    def __init__(self, matrix: Array, sample: Sample) -> None:
         self.matrix = matrix
-        self.root = np.ones(len(matrix)) if weights is None else np.sqrt(weights)
+        self.root = np.sqrt(sample.weights)
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
         part, root = np.empty((len(rows), self.matrix.shape[1])), self.root[rows]
@@ -115,14 +114,13 @@ def boost(data: Any, label: Array, options: dict[str, Any], n_rounds: int, seed:
 
 
 class Boosting:
-    def __init__(self, data: BinnedData, weights: Array | None = None) -> None:
-        self.data, self.weights = data, weights
+    def __init__(self, data: BinnedData, sample: Sample) -> None:
+        self.data, self.sample = data, sample
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
-        weights = None if self.weights is None else self.weights[rows]
-        data, level = self.data.subset(rows), np.average(targets, 0, weights)
-        if weights is not None:
-            data.set_weight(weights)
+        data, sample = self.data.subset(rows), self.sample.take(rows)
+        data.set_weight(sample.weights)
+        level = sample.mean(targets)
         boosters = [boost(data, y, BOOSTING, BOOSTING_ROUNDS, seed) for y in (targets - level).T]
 
         def predict(new: Array) -> Array:
@@ -160,33 +158,19 @@ def _seed(model: Any, seed: int, depth: int) -> None:
         _seed(part, seed, depth - 1)
 
 
-def weighting(model: Any, weights: Array | None, argument: str) -> dict[str, Array]:
-    """The keyword that gives a user's model the weights, if there are any."""
-    if weights is None:
-        return {}
-    steps = getattr(model, "steps", None)
-    prefix, last = (f"{steps[-1][0]}__", steps[-1][1]) if steps else ("", model)
-    if "sample_weight" not in inspect.signature(getattr(last, "fit", last)).parameters:
-        raise InputError(
-            f"`{argument}` takes no argument 'sample_weight', so it cannot use `weights`. Choose "
-            "one that does, or a built-in one."
-        )
-    return {f"{prefix}sample_weight": weights}
-
-
 class LibraryRegressor:
     """Any scikit-learn regressor, on standardised covariates."""
 
-    def __init__(self, model: Any, matrix: Array, weights: Array | None = None) -> None:
-        self.model, self.matrix, self.weights = model, matrix, weights
+    def __init__(self, model: Any, matrix: Array, sample: Sample) -> None:
+        self.model, self.matrix, self.sample = model, matrix, sample
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
         models = [seeded_copy(self.model, seed) for _ in targets.T]
         # Trees break ties on the last bits, which would make the result depend on the units of y.
         rounded = targets.astype(np.float32).astype(float)
-        weights = None if self.weights is None else self.weights[rows]
+        options = self.sample.take(rows).keywords_for(self.model, "base_learner")
         for model, target in zip(models, rounded.T, strict=True):
-            model.fit(self.matrix[rows], target, **weighting(model, weights, "base_learner"))
+            model.fit(self.matrix[rows], target, **options)
         return lambda new: np.column_stack([model.predict(self.matrix[new]) for model in models])
 
 

@@ -4,20 +4,12 @@ from functools import cached_property
 
 from .._inputs.choices import Boosted, Custom, Linear
 from .._inputs.settings import Configuration, Settings
-from .._inputs.study import Study
 from .._numerics.design import Design
 from .._numerics.parallel import Workers
+from .._study.study import Study
 from .basis import build_design, count_columns
 from .features import Features, build_features
-from .regressors import (
-    BinnedData,
-    Boosting,
-    LibraryRegressor,
-    Regressor,
-    Ridge,
-    random_forest,
-    weighting,
-)
+from .regressors import BinnedData, Boosting, LibraryRegressor, Regressor, Ridge, random_forest
 
 
 class Views:
@@ -33,7 +25,7 @@ class Views:
         """Refuse a user's model that cannot take the study's weights."""
         for argument in ("learner", "base_learner", "propensity_model"):
             if isinstance(choice := getattr(self.configuration, argument), Custom):
-                weighting(choice.model, self.study.weights, argument)
+                self.study.sample.keywords_for(choice.model, argument)
 
     def design(self, curved: bool) -> Design:
         if curved not in self._designs:
@@ -77,12 +69,12 @@ class Views:
 
     @cached_property
     def regressor(self) -> Regressor:
-        weights = self.study.weights
+        sample = self.study.sample
         match self.configuration.base_learner:
             case Linear():
-                return Ridge(self.learner_design.matrix, weights)
+                return Ridge(self.learner_design.matrix, sample)
             case Boosted():
-                return Boosting(self.binned, weights)
+                return Boosting(self.binned, sample)
             case Custom(model):
-                return LibraryRegressor(model, self.standardised.matrix, weights)
-        return LibraryRegressor(random_forest(), self.standardised.matrix, weights)
+                return LibraryRegressor(model, self.standardised.matrix, sample)
+        return LibraryRegressor(random_forest(), self.standardised.matrix, sample)

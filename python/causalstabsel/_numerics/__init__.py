@@ -1,4 +1,4 @@
-"""Stage 2: kernels, solvers, sums and workers. Nothing here knows of studies or data frames.
+"""Kernels, solvers, sums and workers. Nothing here knows of studies or data frames.
 
 In: arrays, a ``Design`` (a matrix with grouped columns) and a ``Plan`` (sets of rows).
 Out: arrays.

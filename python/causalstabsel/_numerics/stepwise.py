@@ -45,9 +45,7 @@ class WeightedGram:
         first = self.rows(np.array([0]))[0]
         return np.maximum(self.diagonal[1:] - first[1:] ** 2 / first[0], 1e-12 * first[0])
 
-    def design_effects(
-        self, terms: Array, cell: Array | None, variance: float, workers: Workers
-    ) -> Array:
+    def design_effects(self, terms: Array, cell: Array, variance: float, workers: Workers) -> Array:
         """Each group's score variance over what independent, equal-variance noise would give.
 
         The scores are sums of ``terms`` times a column. Never below 1: a small sandwich estimate
@@ -55,11 +53,9 @@ class WeightedGram:
         """
         first = self.rows(np.array([0]))[0]
         matrix, means = self.design.matrix, first / first[0]
-        if cell is None or cell.max() + 1 == len(cell):
-            sandwich, shared = (
-                weighted_squares(matrix, terms**2),
-                project(matrix, terms**2, workers),
-            )
+        if cell.max() + 1 == len(cell):
+            sandwich = weighted_squares(matrix, terms**2)
+            shared = project(matrix, terms**2, workers)
         else:
             sums = sums_by_label(matrix, terms, cell, workers)
             sandwich, shared = np.einsum("ij,ij->j", sums, sums), sums[:, 0] @ sums

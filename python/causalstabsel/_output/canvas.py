@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._study.outcomes.scales import Measure
+
 MAIN, CONTRAST, GREY = "#0072B2", "#D55E00", "#9A9A9A"
 _LABEL_WIDTH = 42
 
@@ -38,12 +40,12 @@ def ready_axes(ax: Any, height: float = 4.0, width: float = 7.5) -> Any:
     return ax
 
 
-def effect_axis(ax: Any, direction: str, ratio: bool) -> None:
+def effect_axis(ax: Any, direction: str, measure: Measure) -> None:
     """Mark no effect, and give ratios a logarithmic axis. Call it once the data are drawn."""
     from matplotlib import ticker
 
-    (ax.axvline if direction == "x" else ax.axhline)(int(ratio), color=GREY, linewidth=0.8)
-    if ratio:
+    (ax.axvline if direction == "x" else ax.axhline)(measure.no_effect, color=GREY, linewidth=0.8)
+    if measure.logarithmic:
         ax.set(**{f"{direction}scale": "log"})
         axis = getattr(ax, f"{direction}axis")
         decades = np.ptp(np.log10(axis.get_view_interval()))

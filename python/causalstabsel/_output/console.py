@@ -8,7 +8,7 @@ import pandas as pd
 from .._results.analysis import AnalysisData, selection_of
 from .summary import facts, remarks, verdict, who_benefits
 from .tables import DATA_DRIVEN, effects_table, report_table, selection_table, usual_measure
-from .wording import is_relative
+from .wording import measure_of
 
 
 def _aligned(table: pd.DataFrame) -> list[str]:
@@ -31,7 +31,7 @@ def _analysis_lines(analysis: AnalysisData) -> list[str]:
         ]
         lines += [DATA_DRIVEN] * bool((table["origin"] == "data-driven").any())
     for name in ("projections", "subgroups") if len(analysis.projections) else ():
-        shown = effects_table(getattr(analysis, name), is_relative(analysis.result))
+        shown = effects_table(getattr(analysis, name), measure_of(analysis.result))
         lines += ["", f"Held-out {name}", *_aligned(shown)]
     return lines
 

@@ -9,13 +9,10 @@ from .._estimation.validation import Validation
 from .._inputs.checks import check_count
 from .._messages import InputError, listing
 from .._results.analysis import AnalysisData
+from .._study.outcomes.scales import DIFFERENCE
 from .canvas import CONTRAST, MAIN, effect_axis, height_for, plain_label, ready_axes
 from .trial_forest import trial_forest
-from .wording import is_relative, measure_name
-
-
-def _effect_label(analysis: AnalysisData) -> str:
-    return measure_name(analysis.result.study, is_relative(analysis.result))
+from .wording import effect_name, measure_of
 
 
 def _held_out(found: Any) -> AnalysisData:
@@ -38,10 +35,8 @@ def forest(analysis: Any, top: int = 8, ax: Any = None, *, measure: str | None =
     if isinstance(analysis, pd.DataFrame):
         return trial_forest(analysis, measure, ax)
     analysis = _held_out(analysis)
-    ate, by_covariate = (
-        analysis.ratio or analysis.ate,
-        analysis.subgroups.groupby("covariate", sort=False),
-    )
+    ate = analysis.ratio or analysis.ate
+    by_covariate = analysis.subgroups.groupby("covariate", sort=False)
     lines = [(f"All held-out rows ({len(analysis.holdout_rows):,})", ate.estimate, *ate.ci)]
     headings = [0]
     for name, part in list(by_covariate)[: check_count("top", top, 1)]:
@@ -56,12 +51,12 @@ def forest(analysis: Any, top: int = 8, ax: Any = None, *, measure: str | None =
     ax.axvline(ate.estimate, color=CONTRAST, linestyle="--", linewidth=1)
     ax.hlines(table.index, table["low"], table["high"], color=MAIN)
     ax.scatter(table["estimate"], table.index, color=MAIN, marker="s", s=22, zorder=3)
-    effect_axis(ax, "x", is_relative(analysis.result))
+    effect_axis(ax, "x", measure_of(analysis.result))
     ax.set_yticks(table.index, table["label"], fontsize="small")
     ax.tick_params(axis="y", length=0)
     for row in headings:
         ax.get_yticklabels()[row].set_fontweight("bold")
-    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"{_effect_label(analysis)} (95% CI)")
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"{effect_name(analysis.result)} (95% CI)")
     if by_covariate.ngroups > top:
         ax.set_title(f"The first {top} of {by_covariate.ngroups} covariates", fontsize="small")
     return ax
@@ -89,7 +84,7 @@ def effect_curve(analysis: Any, covariate: str | None = None, ax: Any = None) ->
         slant = {"rotation": 30, "ha": "right"} if groups["group"].str.len().sum() > 50 else {}
         ax.set_xticks(at, [plain_label(group, 26) for group in groups["group"]], **slant)
         ax.set_xlim(-0.5, len(groups) - 0.5)
-    effect_axis(ax, "y", is_relative(analysis.result))
+    effect_axis(ax, "y", measure_of(analysis.result))
     ax.axhline(
         (analysis.ratio or analysis.ate).estimate,
         color=CONTRAST,
@@ -98,7 +93,7 @@ def effect_curve(analysis: Any, covariate: str | None = None, ax: Any = None) ->
     )
     ax.legend(frameon=False, fontsize="small")
     ax.set_xlabel(plain_label(name, 80))
-    ax.set_ylabel(_effect_label(analysis), fontsize="small")
+    ax.set_ylabel(effect_name(analysis.result), fontsize="small")
     return ax
 
 
@@ -117,8 +112,8 @@ def calibration(analysis: Any, ax: Any = None) -> Any:
     ax.scatter(groups["predicted"], groups["estimate"], color=MAIN, marker="s", zorder=3)
     ax.plot(groups["predicted"], groups["predicted"], color=CONTRAST, linestyle="--", linewidth=1)
     for direction in "xy":
-        effect_axis(ax, direction, is_relative(analysis.result))
-    ax.set(xlabel="Predicted", ylabel=f"{_effect_label(analysis)}, held out")
+        effect_axis(ax, direction, measure_of(analysis.result))
+    ax.set(xlabel="Predicted", ylabel=f"{effect_name(analysis.result)}, held out")
     return ax
 
 
@@ -127,10 +122,8 @@ def targeting(analysis: Any, ax: Any = None) -> Any:
     curve, ax = _validation(analysis).curve, ready_axes(ax, 3.6)
     ax.plot(curve["share"], curve["estimate"], color=MAIN, linewidth=2)
     ax.fill_between(curve["share"], curve["ci_low"], curve["ci_high"], color=MAIN, alpha=0.2)
-    effect_axis(ax, "y", False)
+    effect_axis(ax, "y", DIFFERENCE)
     ax.xaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
     ax.set_xlabel("Share of patients, from the highest predicted effect down")
-    ax.set_ylabel(
-        f"Their {'log ratio' if is_relative(analysis.result) else 'effect'} less everyone's"
-    )
+    ax.set_ylabel(f"Their {measure_of(analysis.result).linear_noun} less everyone's")
     return ax

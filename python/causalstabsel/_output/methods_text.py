@@ -3,7 +3,10 @@
 from typing import Any
 
 from .._results.analysis import AnalysisData, selection_of
-from .wording import effect_scale, is_relative
+from .._study.assignment.words import propensity_sentence, strata_sentence
+from .._study.outcomes.registry import words_of
+from .._study.outcomes.words import Words
+from .._study.sample.words import sample_words
 
 _SELECTORS = {
     "group_lasso": "a group lasso on natural cubic splines",
@@ -13,12 +16,9 @@ _SELECTORS = {
 }
 
 
-_MODELS = {"ratio": "log-linear", "odds_ratio": "logistic", "hazard_ratio": "Cox"}
-
-
-def _estimation(settings: dict[str, Any], scale: str) -> str:
-    if scale in _MODELS:
-        return f"the scores for the log ratio from a sparse {_MODELS[scale]} model of the outcome"
+def _estimation(settings: dict[str, Any], words: Words) -> str:
+    if words.model:
+        return f"the scores for the log ratio from a sparse {words.model} model of the outcome"
     if settings["select_on"] == "residuals":
         return f"the outcome residualised by a cross-fitted {settings['base_learner']} model"
     learner = f"{settings['learner'].upper()}-learner ({settings['base_learner']})"
@@ -47,10 +47,10 @@ def _error_control(settings: dict[str, Any], n_replays: int) -> str:
 def methods_paragraph(found: Any) -> str:
     result = selection_of(found)
     study, settings = result.study, result.settings
-    spent = result.monte_carlo or settings
+    words, spent = words_of(study), result.monte_carlo or settings
     sentences = [
         f"We looked for modifiers of the effect of '{study['treated']}' against "
-        f"'{study['control']}', measured as the {effect_scale(study, is_relative(result))}, among "
+        f"'{study['control']}', measured as the {words.effect}, among "
         f"{study['n_candidates']:,} covariates in {result.n_used:,} rows, with the method of "
         '"Causal stability selection" (Bargagli-Stoffi and Melikechi, arXiv 2605.09300) as '
         f"implemented in causalstabsel {result.versions['causalstabsel']} "
@@ -58,10 +58,8 @@ def methods_paragraph(found: Any) -> str:
         f"In each of {spent['n_pairs']} complementary pairs of subsamples of about "
         f"{study['subsample_rows']:,} rows, stratified by arm, "
         f"{_SELECTORS.get(settings['selector'], 'an importance function')} was applied to "
-        f"{_estimation(settings, result.scale)}.",
-        "Propensities were known by design."
-        if study["propensity"] == "known"
-        else "Propensities were estimated from the covariates, assuming no unmeasured confounding.",
+        f"{_estimation(settings, words)}.",
+        propensity_sentence(study),
     ]
     if result.sets is not None:
         sentences.append(
@@ -70,20 +68,8 @@ def methods_paragraph(found: Any) -> str:
         )
     if study["adjusted_for"]:
         sentences.append(f"All models also held {', '.join(study['adjusted_for'])}.")
-    if study["horizon"] is not None:
-        sentences.append(
-            "Censoring was handled by a doubly robust transformation with Cox models in each arm, "
-            "assuming that it is independent of the event time given arm and covariates."
-        )
-    if study["n_clusters"]:
-        sentences.append(f"The {study['n_clusters']:,} clusters were resampled whole.")
-    if study.get("n_strata"):
-        sentences.append(
-            f"The {study['n_strata']:,} strata were sampled in proportion, each with its own "
-            "allocation ratio and, if large, its own baseline."
-        )
-    if study.get("weighted"):
-        sentences.append("Sampling weights were used in the models and the estimates.")
+    sample = sample_words(study)
+    sentences += [words.handling, sample.resampling, strata_sentence(study), sample.weighting]
     if study.get("n_imputations"):
         sentences.append(
             f"The {study['n_imputations']} imputations entered the propensity model only; "
@@ -94,9 +80,9 @@ def methods_paragraph(found: Any) -> str:
             f"We left out {study['n_incomplete']:,} rows with no outcome or treatment."
         )
     sentences.append(_error_control(settings, spent["n_replays"]))
-    errors = "cluster-robust" if study["n_clusters"] else "robust"
+    errors = sample.errors
     if result.monte_carlo is not None:  # results saved in format 1 had no such correction
-        errors = f"small-sample {errors} ({'CR2' if study['n_clusters'] else 'HC2'})"
+        errors = f"small-sample {errors} ({sample.correction})"
     estimated = "The average effect was estimated"
     if isinstance(found, AnalysisData):
         estimated = (
@@ -106,7 +92,4 @@ def methods_paragraph(found: Any) -> str:
     sentences.append(
         f"{estimated} by augmented inverse probability weighting, with {errors} standard errors."
     )
-    if is_relative(result):
-        kind = "marginal" if result.scale == "ratio" else "conditional on the prognostic covariates"
-        sentences.append(f"Ratios solve the score equation of the outcome model, and are {kind}.")
-    return " ".join(sentences)
+    return " ".join(filter(None, [*sentences, words.solving]))

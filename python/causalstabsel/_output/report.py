@@ -13,8 +13,8 @@ from .._results.files import csv_text
 from . import effect_plots, plots
 from .methods_text import methods_paragraph
 from .summary import facts, remarks, verdict, who_benefits
-from .tables import effects_table, report_table, selection_table, usual_measure
-from .wording import is_relative
+from .tables import effects_table, offered_measures, report_table, selection_table, usual_measure
+from .wording import measure_of
 
 _MOST_CURVES = 8
 
@@ -58,7 +58,7 @@ def _context(found: Any) -> dict[str, Any]:
         "remarks": [sentence.replace("`", "") for sentence in remarks(result)],
         "benefits": [] if analysis is None else who_benefits(analysis),
         "leading": selection_table(result),
-        "effects": partial(effects_table, ratio=is_relative(result)),
+        "effects": partial(effects_table, measure=measure_of(result)),
         "warnings": found.warnings,
     }
 
@@ -71,11 +71,7 @@ def _analysis_parts(analysis: AnalysisData) -> dict[str, Any]:
     drawings: dict[str, Callable[..., Any]] = {}
     table, by_measure = analysis.subgroup_effects, []
     if table is not None:
-        measures = [
-            usual_measure(table),
-            "difference",
-            *["ratio"] * bool(table["ratio_measure"].iloc[0]),
-        ]
+        measures = [usual_measure(table), *offered_measures(table).values()]
         by_measure = [report_table(table, measure) for measure in dict.fromkeys(measures)]
         if len(table) > 1:
             drawings["trial"] = partial(effect_plots.forest, table)

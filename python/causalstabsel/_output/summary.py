@@ -6,16 +6,9 @@ import numpy as np
 
 from .._results.analysis import AnalysisData, selection_of
 from .._results.result import ResultData
-from .wording import (
-    chance,
-    effect_scale,
-    interval,
-    is_relative,
-    measure_name,
-    number,
-    p_text,
-    with_interval,
-)
+from .._study.outcomes.registry import words_of
+from .._study.outcomes.scales import RATIO
+from .wording import chance, interval, measure_of, number, p_text, with_interval
 
 
 def target_text(result: ResultData) -> str:
@@ -29,7 +22,7 @@ def facts(found: Any) -> list[tuple[str, str]]:
     """The labelled lines that head every summary."""
     result = selection_of(found)
     study, analysis = result.study, isinstance(found, AnalysisData)
-    rows = f"{result.n_used:,} analysed"
+    words, rows = words_of(study), f"{result.n_used:,} analysed"
     if analysis:
         rows = f"{result.n_used:,} for discovery, {len(found.holdout_rows):,} held out"
     if study["n_incomplete"]:
@@ -43,7 +36,7 @@ def facts(found: Any) -> list[tuple[str, str]]:
         f"'{study['control']}' ({result.n_used - study['n_treated']:,}); "
         f"propensity {study['propensity']}"
     )
-    lines = [("Rows", rows), ("Arms", arms), ("Effect", effect_scale(study, is_relative(result)))]
+    lines = [("Rows", rows), ("Arms", arms), ("Effect", words.effect)]
     counted = {"Clusters": "n_clusters", "Strata": "n_strata", "Imputations": "n_imputations"}
     lines += [(name, f"{study[key]:,}") for name, key in counted.items() if study.get(key)]
     if study.get("weighted"):
@@ -52,8 +45,8 @@ def facts(found: Any) -> list[tuple[str, str]]:
         lines.append(("Adjusted for", ", ".join(study["adjusted_for"])))
     held, average = ", held out" * analysis, interval(found.ate)
     if found.ratio is not None:
-        lines.append(("Overall ratio", interval(found.ratio, ratio=True) + held))
-        average += f", as a {measure_name(study, False).lower()}"
+        lines.append(("Overall ratio", interval(found.ratio, RATIO) + held))
+        average += f", as a {words.difference.lower()}"
     lines.append(("Average effect", average + held))
     if result.global_p_value is not None:
         lines.append(("Any modification", p_text(result.global_p_value)))
@@ -127,42 +120,27 @@ def _detectable(result: ResultData) -> list[str]:
             (np.array(result.detectable_per) == per) & ~np.isnan(result.detectable)
         ]
         if len(own):
-            sizes.append(
-                f"{'a factor of ' * is_relative(result)}{number(float(np.median(own)))} {ending}"
-            )
+            sizes.append(f"{measure_of(result).change}{number(float(np.median(own)))} {ending}")
     opening = "The study had an 80% chance of selecting a lone modifier that changes the effect by "
     return [f"{opening}{', or by '.join(sizes)}."] * bool(sizes)
 
 
-def _other_scale(result: ResultData) -> list[str]:
-    study = result.study
-    if is_relative(result):
-        return ["Differences can vary where ratios do not: see `scale` 'difference'."]
-    if study["outcome"] == "continuous" and not study.get("counts"):
-        return []
-    others = {"binary": "'ratio' or 'odds_ratio'", "continuous": "'ratio'"}
-    return [
-        "A constant ratio makes differences vary with baseline risk: `scale` "
-        f"{others.get(study['outcome'], repr('hazard_ratio'))} asks whether the ratio varies."
-    ]
-
-
 def remarks(result: ResultData) -> list[str]:
     """What the study could have found, and on which other scale."""
-    return _detectable(result) + _other_scale(result)
+    return [*_detectable(result), *filter(None, [words_of(result.study).other_scale])]
 
 
 def who_benefits(analysis: AnalysisData) -> list[str]:
-    sentences, ratio = [], is_relative(analysis.result)
+    sentences, measure = [], measure_of(analysis.result)
     if (rule := analysis.rule) is not None:
         sides = rule.effects
         inside, outside = (
-            with_interval(r.estimate, r.ci_low, r.ci_high, ratio) for r in sides.itertuples()
+            with_interval(r.estimate, r.ci_low, r.ci_high, measure) for r in sides.itertuples()
         )
         test = sides["joint_p_value"].iloc[0]
         ending = "" if np.isnan(test) else f", {p_text(test)}"
         sentences.append(
-            f"The {'ratio' if ratio else 'effect'} is higher where {rule.text}. In held-out rows "
+            f"The {measure.noun} is higher where {rule.text}. In held-out rows "
             f"it is {inside} there and {outside} elsewhere{ending}."
         )
     if (validation := analysis.validation) is not None:
@@ -173,6 +151,6 @@ def who_benefits(analysis: AnalysisData) -> list[str]:
         )
         sentences.append(
             f"Held out, the predicted effects have {slope}a rank-weighted average effect of "
-            f"{interval(validation.rate)}{' on the log scale' * ratio}."
+            f"{interval(validation.rate)}{measure.linear_note}."
         )
     return sentences

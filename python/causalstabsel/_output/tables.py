@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from .._results.result import ResultData
+from .._study.outcomes.scales import MEASURES, SCALES, Measure
 from .wording import chance, number, with_interval
 
 SHOWN_ROWS = 10
 _HEADINGS = {"covariate": "Covariate", "term": "Term", "group": "Group"}
 
 
-def _intervals(table: pd.DataFrame, columns: Sequence[str], ratio: bool) -> list[str]:
+def _intervals(table: pd.DataFrame, columns: Sequence[str], measure: Measure) -> list[str]:
     return [
-        with_interval(e, low, high, ratio) for e, low, high in table[list(columns)].to_numpy(float)
+        with_interval(e, low, high, measure)
+        for e, low, high in table[list(columns)].to_numpy(float)
     ]
 
 
@@ -38,7 +40,7 @@ def selection_table(result: ResultData, whole: bool = False) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def effects_table(table: pd.DataFrame, ratio: bool) -> pd.DataFrame:
+def effects_table(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """Any table of estimates with intervals."""
     columns: dict[str, Any] = {
         heading: list(table[name]) for name, heading in _HEADINGS.items() if name in table
@@ -49,8 +51,8 @@ def effects_table(table: pd.DataFrame, ratio: bool) -> pd.DataFrame:
     columns["Rows"] = [f"{count:,}" for count in table["n"]]
     if "predicted" in table:
         columns["Predicted"] = list(table["predicted"].map(number))
-    columns[f"{'Ratio' if ratio else 'Effect'} (95% CI)"] = _intervals(
-        table, ("estimate", "ci_low", "ci_high"), ratio
+    columns[f"{measure.noun.capitalize()} (95% CI)"] = _intervals(
+        table, ("estimate", "ci_low", "ci_high"), measure
     )
     if "joint_p_value" in table:
         columns["Interaction p"] = _once(
@@ -59,13 +61,17 @@ def effects_table(table: pd.DataFrame, ratio: bool) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def usual_measure(table: pd.DataFrame) -> str:
-    return "difference" if table["scale"].iloc[0] == "difference" else "ratio"
+def usual_measure(table: pd.DataFrame) -> Measure:
+    return SCALES[table["scale"].iloc[0]].measure
 
 
-def report_table(table: pd.DataFrame, measure: str) -> pd.DataFrame:
+def offered_measures(table: pd.DataFrame) -> dict[str, Measure]:
+    return {name: one for name, one in MEASURES.items() if table[f"{name}_measure"].iloc[0]}
+
+
+def report_table(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """What ``subgroup_effects`` gives, on one measure. An asterisk marks the data-driven."""
-    keys, ratio = table["covariate"], measure == "ratio"
+    keys, name = table["covariate"], measure.name
     marked = table["label"] + np.where(table["origin"] == "data-driven", "*", "")
     columns: dict[str, Any] = {"Covariate": _once(marked, keys), "Group": list(table["group"])}
     for arm in ("treated", "control"):
@@ -75,13 +81,13 @@ def report_table(table: pd.DataFrame, measure: str) -> pd.DataFrame:
             f"{events:,.0f}/{n:,}" if has_events else f"{number(mean)} ({n:,})"
             for n, events, mean in counts
         ]
-    ends = [measure, f"{measure}_low", f"{measure}_high"]
-    columns[f"{table[f'{measure}_measure'].iloc[0]} (95% CI)"] = _intervals(table, ends, ratio)
+    ends = [name, f"{name}_low", f"{name}_high"]
+    columns[f"{table[f'{name}_measure'].iloc[0]} (95% CI)"] = _intervals(table, ends, measure)
     columns["Shrunken"] = [
         text.partition(" (")[0] * text.endswith(")")
-        for text in _intervals(table, [f"{measure}_shrunken", *ends[1:]], ratio)
+        for text in _intervals(table, [f"{name}_shrunken", *ends[1:]], measure)
     ]
-    tests = table[f"{measure}_p_interaction"].groupby(keys).transform("min")
+    tests = table[f"{name}_p_interaction"].groupby(keys).transform("min")
     columns["Interaction p"] = _once(tests.map(chance), keys)
     return pd.DataFrame(columns)
 

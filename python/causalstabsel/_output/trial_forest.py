@@ -10,7 +10,7 @@ from .._inputs.checks import check_choice
 from .._messages import InputError
 from .._types import Array
 from .canvas import CONTRAST, MAIN, effect_axis, plain_label, ready_axes
-from .tables import DATA_DRIVEN, report_table, usual_measure
+from .tables import DATA_DRIVEN, offered_measures, report_table, usual_measure
 
 _FONT, _CHARACTER, _GAP = 8.5, 4.9, 14  # in points
 _PLOT_WIDTH, _ROW_HEIGHT = 2.8, 0.215  # in inches
@@ -59,9 +59,9 @@ def _write(ax: Any, lines: list[list[str]], widths: Array) -> None:
 def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
     if "difference_measure" not in table or table.empty:
         raise InputError("Give an analysis, or rows of the table that `subgroup_effects` returns.")
-    offered = ["difference", "ratio"] if table["ratio_measure"].iloc[0] else ["difference"]
-    measure = check_choice("measure", measure or usual_measure(table), offered)
-    lines, rows = _lines(report_table(table, measure))
+    offered = offered_measures(table)
+    measure = check_choice("measure", measure or usual_measure(table).name, [*offered])
+    lines, rows = _lines(report_table(table, offered[measure]))
     lines = [
         [
             plain_label(textwrap.shorten(line[0], 60) if len(line[0]) > 60 else line[0], 200),
@@ -88,7 +88,7 @@ def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
     ax.scatter(table[measure], rows, s=sizes, color=MAIN, marker="s", zorder=3, label="Estimate")
     for overall in table.loc[table["origin"] == "overall", measure]:
         ax.axvline(overall, color=MAIN, linestyle=":", linewidth=0.8)
-    effect_axis(ax, "x", measure == "ratio")
+    effect_axis(ax, "x", offered[measure])
     ax.set(ylim=(len(lines) - 0.3, 0.4), yticks=[])
     ax.set_xlabel(table[f"{measure}_measure"].iloc[0], fontsize=_FONT)
     ax.tick_params(labelsize=_FONT)

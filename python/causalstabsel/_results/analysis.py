@@ -1,15 +1,17 @@
 """A selection on one part of a study, with effects estimated on the rest."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from .._estimation.inference import Estimate
-from .._estimation.pieces import NewRows
+from .._estimation.pieces import on_new_rows
 from .._estimation.prediction import EffectFunction
 from .._estimation.rule import Rule
 from .._estimation.validation import Validation
+from .._inputs.columns.recipe import NewRows
 from .._messages import InputError, warn_all
 from .._types import Array
 from .result import ResultData
@@ -49,7 +51,7 @@ class AnalysisData:
         if self.predictor is None:
             raise InputError("This analysis was saved with no model. Run `analyze` again.")
         rows = NewRows(X_new)
-        linear = self.predictor.linear(rows.evaluate, len(rows))
+        linear = self.predictor.linear(partial(on_new_rows, rows=rows), len(rows))
         warn_all(dict.fromkeys(rows.notes))
         return self.predictor.shown(linear)
 

@@ -11,7 +11,8 @@ from .._inputs.checks import check_number
 from .._inputs.settings import Target, check_target
 from .._messages import InputError, warn_all
 from .._selection.caveats import resolution_notes
-from .._selection.scoring import is_borderline
+from .._selection.paths.scoring import is_borderline
+from .._study.outcomes.scales import recorded_scale
 from .._types import Array
 
 
@@ -48,7 +49,7 @@ class ResultData:
 
     @property
     def scale(self) -> str:
-        return str(self.study.get("scale", "difference"))
+        return recorded_scale(self.study).name
 
     @property
     def ranking(self) -> Array:

@@ -20,7 +20,7 @@ from .analysis import AnalysisData
 from .result import ResultData
 
 FORMAT = "causalstabsel"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SCORES = ("efp", "q_values", "efp_bound", "stability")
 _LATER_SCORES = {"ranks": int, "efp_errors": float, "q_value_errors": float}
 _REQUIRED_KEYS = {

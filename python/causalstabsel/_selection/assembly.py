@@ -6,24 +6,24 @@ import numpy as np
 
 from .._inputs.choices import Custom, Lasso, Meta
 from .._models.learners import MetaLearner, UserLearner
-from .._models.nuisance import Nuisances
-from .._models.propensity import Propensity
+from .._models.nuisance.fitting import Nuisances
+from .._models.nuisance.propensity import Propensity
 from .._models.residuals import Residuals
 from .._models.views import Views
 from .._numerics.design import BRIEF_CELLS, TALL_ROWS
 from .._numerics.plan import Plan
 from .._types import Array
-from .effects import (
+from .paths.effects import (
     CateEstimates,
     Effects,
     ResidualOutcomes,
     SummedResidualOutcomes,
     SummedRidgeEstimates,
 )
-from .lasso_selector import LassoSelector
+from .paths.lasso_selector import LassoSelector
+from .paths.selectors import FunctionSelector, GainSelector, Selector
+from .paths.stability import Procedure
 from .preparation import Prepared
-from .selectors import FunctionSelector, GainSelector, Selector
-from .stability import Procedure
 
 
 def _selector(
@@ -58,24 +58,26 @@ def _sums_pay(views: Views, plan: Plan) -> bool:
 
 def _meta_estimates(meta: Meta, views: Views, plan: Plan, nuisances: Nuisances) -> Effects:
     study, settings, configuration = views.study, views.settings, views.configuration
-    known = nuisances.clipped if configuration.calibrated else study.propensity
+    known = nuisances.clipped if configuration.calibrated else study.assignment.known
     constant = known is not None and np.ptp(known) == 0
     plain = settings.nuisance_folds is None and settings.winsorize is None
     if (
         configuration.linear_learner
         and _sums_pay(views, plan)
-        and study.weights is None
+        and study.sample.even
         and configuration.curved_learner == configuration.curved_selector
         and (not meta.uses_propensity or (constant and plain))
     ):
         matrix, propensity = views.learner_design.matrix, float(nuisances.clipped[0])
-        return SummedRidgeEstimates(meta, matrix, study.treatment, propensity, plan, views.workers)
+        return SummedRidgeEstimates(
+            meta, matrix, study.assignment.treatment, propensity, plan, views.workers
+        )
     learner = MetaLearner(
         kind=meta,
         regressor=views.regressor,
         propensity=Propensity(views, known),
-        treatment=study.treatment,
-        unit=study.units,
+        treatment=study.assignment.treatment,
+        unit=study.sample.units,
         n_folds=settings.nuisance_folds,
         clip=settings.propensity_clip if known is None else 0,
         winsorize=settings.winsorize,
@@ -86,9 +88,9 @@ def _meta_estimates(meta: Meta, views: Views, plan: Plan, nuisances: Nuisances) 
 def _effects(views: Views, plan: Plan, nuisances: Nuisances, residuals: Residuals) -> Effects:
     learner = views.configuration.learner
     if isinstance(learner, Custom):
-        matrix, treatment = views.features.matrix, views.study.treatment
+        matrix, treatment = views.features.matrix, views.study.assignment.treatment
         return CateEstimates(
-            UserLearner(learner.model, matrix, treatment, nuisances.scale, views.study.weights),
+            UserLearner(learner.model, matrix, treatment, nuisances.unit, views.study.sample),
             plan,
         )
     if not views.configuration.on_residuals:
@@ -115,7 +117,7 @@ def assemble(
     leanings: Array | None = None,
 ) -> Procedure:
     direct = prepared if views.configuration.on_residuals else None
-    residuals = nuisances.residuals if direct is None else direct.residuals
+    residuals = nuisances.model.residuals if direct is None else direct.residuals
     selector = _selector(views, plan, residuals, direct, leanings)
     effects = _effects(views, plan, nuisances, residuals)
     return Procedure(effects, selector, plan.n_pairs, _is_brief(views, selector))

@@ -10,8 +10,8 @@ import numpy as np
 from .._numerics.moments import Outcomes
 from .._numerics.parallel import Workers
 from .._types import Array
-from .scoring import stability_scores
-from .stability import Procedure, replayed_counts
+from .paths.scoring import stability_scores
+from .paths.stability import Procedure, replayed_counts
 
 _REPLAYS_AT_ONCE = 100
 _TIE = 1 - 1e-9
@@ -30,11 +30,15 @@ def replayed_scores(
 
 
 def calibrated_efp(scores: Array, null: Array, scale: float, searched: float = 0) -> Array:
-    """Expected false positives at each score, from the scores of the nulls in each replay.
+    """Expected false positives at each score s, from the scores of the nulls in R replays:
+
+        efp = f + searched min(f, 1),    f = scale (1 + N(s)) / R,
+
+    where N(s) counts the replayed scores that reach s. A score that none reaches gets 1 / R.
 
     ``scale`` is all candidates over those nulls, because the rest include the luckiest nulls.
     ``searched`` is the share by which the search for terms, which replays do not repeat, adds to
-    the first expected false positive. A score that no replay reaches gets the least efp, 1 / R.
+    the first expected false positive.
     """
     n_replays, ordered = len(null), np.sort(null, axis=None)
     count = len(ordered) - np.searchsorted(ordered, scores * _TIE)
@@ -44,7 +48,11 @@ def calibrated_efp(scores: Array, null: Array, scale: float, searched: float = 0
 
 
 def calibrated_errors(scores: Array, score_errors: Array, null: Array, scale: float) -> Array:
-    """The Monte Carlo error of each efp score: from the replays, and from its own subsamples."""
+    """The Monte Carlo error of each efp score: the root of the sum of two squares.
+
+    The replays' count is about Poisson, and gives sqrt(efp scale / R). The subsamples give half the
+    change in efp between one error below the score and one above.
+    """
     lower, efp, upper = (calibrated_efp(scores + k * score_errors, null, scale) for k in (1, 0, -1))
     # Within an error of the least score, every replay would count as reaching it.
     from_pairs = np.where(scores > score_errors, (upper - lower) / 2, efp - lower)

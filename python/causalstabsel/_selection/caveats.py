@@ -1,7 +1,7 @@
 """Warnings for the configurations whose error rate is in doubt."""
 
 from .._inputs.settings import Configuration
-from .._models.propensity import explained_share
+from .._models.nuisance.propensity import explained_share
 from .._numerics.plan import Plan
 from .._types import Array
 

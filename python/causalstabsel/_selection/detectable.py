@@ -7,12 +7,12 @@ met, and beats the scores of the covariates most like it.
 import numpy as np
 from scipy import special
 
-from .._inputs.column import Column, spaced_rows
+from .._inputs.columns.column import Column, spaced_rows
+from .._models.search.terms import TERM_SHARE
 from .._models.views import Views
 from .._types import Array
+from .paths.sets import Sets
 from .preparation import Prepared
-from .search.terms import TERM_SHARE
-from .sets import Sets
 
 CHANCE = 0.8
 _SIGNALS = np.linspace(1, 25, 241)  # in standard errors
@@ -20,6 +20,13 @@ _LEAD = 0.1  # over a neighbour, likewise
 
 
 def _needed_signals(sizes: Array, tails: Array, nearest: Array) -> Array:
+    """The signal s, in standard errors, at which this chance reaches 80%:
+
+        P(chi-square(size, s^2) passes its bar)
+        * product of Phi((s (1 - r) - lead) / sqrt(2 (1 - r)))
+
+    over the correlations r with the nearest covariates.
+    """
     kinds, kind = np.unique(sizes + 1j * tails, return_inverse=True)
     freedom, bars = kinds.real[:, None], special.chdtri(kinds.real, kinds.imag)[:, None]
     chances = (1 - special.chndtr(bars, freedom, _SIGNALS**2))[kind]

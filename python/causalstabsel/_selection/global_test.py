@@ -10,13 +10,13 @@ import numpy as np
 from scipy import special
 
 from .._models.residuals import Residuals
+from .._models.search.findings import Finding
+from .._models.search.terms import TERM_SHARE, owners_of
 from .._numerics.design import Design
 from .._numerics.kernels import weighted_squares
 from .._numerics.moments import project, sums_by_label
 from .._numerics.parallel import Workers
 from .._types import Array
-from .search.findings import Finding
-from .search.terms import TERM_SHARE, owners_of
 
 _PRIOR_SIZE = 6.0  # the chi-square statistic that a real modifier is expected to add
 _FLIPS_AT_ONCE, _LEAST_FLIPS, _MOST_FLIPS = 250, 2_000, 6_000
@@ -43,7 +43,13 @@ class SingleTerms:
         self.sums = (sums / deviation).astype(np.float32)
 
     def log_bayes_factors(self, signs: Array, discount: Array | float = 1.0) -> Array:
-        """For each row of signs and each group, with the group's share of its covariate."""
+        """For each row of signs and each group of k columns, with the group's share of its
+        covariate:
+
+            log share - k / 2 log(1 + g) + g / (1 + g) chi-square / 2.
+
+        The prior is Zellner's, with g = 6 / sqrt(k).
+        """
         groups = self.groups
         prior = _PRIOR_SIZE / np.sqrt(groups.sizes)
         constant = np.log(groups.shares) - groups.sizes / 2 * np.log1p(prior)

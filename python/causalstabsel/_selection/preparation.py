@@ -8,24 +8,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._models.nuisance import Nuisances
-from .._models.precision import precision_weights
-from .._models.relative import LinkFit, fit_link
+from .._models.nuisance.fitting import Nuisances
+from .._models.nuisance.precision import precision_weights
+from .._models.nuisance.scale_models import ScaleModel
 from .._models.residuals import Residuals
+from .._models.search.additive import AdditiveFits, NullFit
+from .._models.search.dictionary import Dictionary
+from .._models.search.findings import EffectModel
+from .._models.search.steps import search_effect
+from .._models.search.terms import Term, owners_of
+from .._models.search.working_model import WorkingModel
 from .._models.views import Views
 from .._numerics.moments import Moments
 from .._numerics.plan import Plan
 from .._numerics.stepwise import WeightedGram
 from .._types import Array
-from .null_model import AdditiveFits, NullFit
-from .relinearisation import prognostic_terms, term_columns
-from .search.dictionary import Dictionary
-from .search.findings import EffectModel
-from .search.steps import search_effect
-from .search.terms import Term, owners_of
-from .search.working_model import WorkingModel
 
-_MOST_REFITS, _UNSEEN = 4, 16.0
+_UNSEEN = 16.0
 
 
 @dataclass(frozen=True)
@@ -89,44 +88,33 @@ def _effect_terms(prepared: Prepared, dictionary: Dictionary) -> list[Term]:
     )
 
 
-def _relinearised(
-    views: Views, plan: Plan, dictionary: Dictionary, fit: LinkFit, residuals: Residuals
-) -> Prepared:
-    if shapes := prognostic_terms(views, plan, dictionary, fit):
-        fit = fit_link(views, fit.link, None, term_columns(dictionary, shapes))
-        residuals = fit.residuals(views)
-    prepared = _searched(views, plan, dictionary, residuals)
-    for round_ in range(_MOST_REFITS):
+def _linearised(views: Views, plan: Plan, dictionary: Dictionary, model: ScaleModel) -> Prepared:
+    """Search, and move the model to the effect that was found, until that changes nothing."""
+    model = model.with_shapes(dictionary, plan.cell)
+    prepared = _searched(views, plan, dictionary, model.residuals)
+    for round_ in range(model.most_refits):
         if not (terms := _effect_terms(prepared, dictionary)):
             break
-        columns = term_columns(dictionary, terms)
-        before, fit = fit, fit_link(views, fit.link, columns, term_columns(dictionary, shapes))
+        before = model.effect
+        model = model.around(dictionary.values(terms).T)
         # What a move leaves behind goes with its square. Stop once that could not be seen.
-        if round_ and prepared.residuals.contrast**2 @ (fit.effect - before.effect) ** 4 < _UNSEEN:
+        move = np.asarray(model.effect - before)
+        if round_ and prepared.residuals.contrast**2 @ move**4 < _UNSEEN:
             break
         del prepared
-        prepared = _searched(views, plan, dictionary, fit.residuals(views))
+        prepared = _searched(views, plan, dictionary, model.residuals)
     return prepared
 
 
 def prepare(views: Views, plan: Plan, nuisances: Nuisances) -> Prepared:
     """The effect is fitted before the noise, so that a strong modifier does not pass for noise."""
-    study, dictionary = (
-        views.study,
-        Dictionary(views.study.table, views.selector_design, views.workers),
-    )
-    if nuisances.relative is None:
-        prepared = _searched(views, plan, dictionary, nuisances.residuals)
-    else:
-        prepared = _relinearised(views, plan, dictionary, nuisances.relative, nuisances.residuals)
-    # Odds and hazards have the variance that their model says.
-    if not views.configuration.on_residuals or (
-        study.scale.relative and study.had_event is not None
-    ):
+    dictionary = Dictionary(views.study.table, views.selector_design, views.workers)
+    prepared = _linearised(views, plan, dictionary, nuisances.model)
+    if not views.configuration.on_residuals or views.study.outcome.has_model_variance:
         return prepared
     residuals = prepared.residuals
-    weights = precision_weights(residuals.contrast, prepared.effect.left, nuisances.held_out)
-    if weights is None:
+    precision = precision_weights(residuals.contrast, prepared.effect.left, nuisances.held_out)
+    if precision is None:
         return prepared
     del prepared  # its sums are large
-    return _searched(views, plan, dictionary, residuals.weighted(weights))
+    return _searched(views, plan, dictionary, residuals.weighted(precision))

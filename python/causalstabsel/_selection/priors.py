@@ -6,8 +6,8 @@ the null hypothesis it is independent of the evidence for modification.
 
 import numpy as np
 
-from .._models.nuisance import Nuisances
-from .._models.propensity import CONFOUNDED, explained_share
+from .._models.nuisance.fitting import Nuisances
+from .._models.nuisance.propensity import CONFOUNDED, explained_share
 from .._numerics.moments import project
 from .._numerics.stepwise import forward_select
 from .._types import Array
@@ -23,11 +23,8 @@ def plainly_prognostic(prepared: Prepared, nuisances: Nuisances, n_candidates: i
     """A mask over the covariates, in which only candidates are marked."""
     gram, workers = prepared.additive.gram, prepared.additive.workers
     groups, weights = gram.design.groups, gram.multiplier**2
-    score = project(gram.design.matrix, weights * nuisances.prognosis, workers)
-    if nuisances.relative is None:
-        noise = float(np.sum((weights * nuisances.residuals.residual) ** 2) / weights.sum())
-    else:  # a predictor is known four times as well as a contrast
-        noise = float(np.median(prepared.additive.noise)) / 4
+    score = project(gram.design.matrix, weights * nuisances.model.prognosis, workers)
+    noise = nuisances.model.prognosis_noise(weights, prepared.additive.noise)
     level, every = _PLAINLY / groups.n_covariates, np.arange(groups.n_covariates)
     chosen = forward_select(gram, score, [], max(noise, 1e-12), level, _MOST_PROGNOSTIC)[0]
     return (every < n_candidates) & np.isin(every, groups.owners[chosen])

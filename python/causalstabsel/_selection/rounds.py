@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 
 from .._inputs.choices import Custom
-from .._models.nuisance import Nuisances
+from .._models.nuisance.fitting import Nuisances
+from .._models.search.terms import TERM_SHARE
 from .._models.views import Views
 from .._numerics.moments import Outcomes
 from .._numerics.plan import Plan
+from .._study.sample.dealing import draw_signs
 from .._types import Array
 from .assembly import assemble, reassemble
 from .calibration import calibrated_efp, calibrated_errors, replayed_scores
+from .paths.scoring import Scored, with_q_values
+from .paths.sets import find_sets
+from .paths.stability import Observed, Paths, Procedure
+from .paths.subsamples import SUMMED_ROWS, redraw
+from .paths.term_selector import TermSelector
 from .preparation import Prepared
-from .scoring import Scored, with_q_values
-from .search.terms import TERM_SHARE
-from .sets import find_sets
-from .stability import Observed, Paths, Procedure
-from .subsamples import SUMMED_ROWS, redraw
-from .term_selector import TermSelector
 
 MOST_ROUNDS = 16
 _WORK = 6 * 10**6  # for all rounds, in cells of the design
@@ -38,9 +39,11 @@ class Rounds:
         whole = configuration.lasso is None
         self.y = prepared.residuals.residual if whole else prepared.additive.y
         self.null = prepared.null_model(self.p, with_terms=whole)
-        self.unit: Any = nuisances.scale if isinstance(configuration.learner, Custom) else 1.0
-        if not configuration.on_residuals and views.study.weights is not None:
-            self.unit = self.unit / np.sqrt(views.study.weights)  # a learner applies them itself
+        self.unit: Any = nuisances.unit if isinstance(configuration.learner, Custom) else 1.0
+        if not configuration.on_residuals:
+            self.unit = self.unit / np.sqrt(
+                views.study.sample.weights
+            )  # a learner applies them itself
         self.selects_terms = configuration.on_residuals and configuration.plain_lasso
         self.leanings = leanings if self.selects_terms else np.ones(len(leanings))
         self.sets = find_sets(views.selector_design, self.p)
@@ -75,8 +78,7 @@ class Rounds:
         settings, workers = self.views.settings, self.views.workers
         if len(self.replayed) % 2 == 0:
             self._observe()
-        shape = (int(self.plan.cell.max()) + 1, settings.n_replays)
-        signs = 2 * self.signs.integers(2, size=shape, dtype=np.int8).T - 1
+        signs = draw_signs(settings.n_replays, int(self.plan.cell.max()) + 1, self.signs)
         null = Outcomes(self.unit * self.null.fitted, self.unit * self.null.residual, signs)
         self.replayed.append(
             replayed_scores(self.procedure, null, self.paths.grid, settings.delta, workers)

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import special
 
 from .._inputs.choices import Custom
-from .._models.nuisance import Nuisances
+from .._models.nuisance.fitting import Nuisances
+from .._models.search.findings import Finding
+from .._models.search.terms import owners_of
 from .._models.views import Views
 from .._numerics.moments import Outcomes
 from .._numerics.plan import Plan
@@ -16,13 +18,11 @@ from .._types import Array
 from .assembly import assemble
 from .detectable import detectable
 from .global_test import SingleTerms, global_p_value
+from .paths.scoring import Scored, bound_efp, points_kept, running_bound, with_q_values
+from .paths.stability import Observed
 from .preparation import prepare
 from .priors import global_prior, leanings, plainly_prognostic
 from .rounds import Rounds, most_rounds
-from .scoring import Scored, bound_efp, points_kept, running_bound, with_q_values
-from .search.findings import Finding
-from .search.terms import owners_of
-from .stability import Observed
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _by_bound(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
     study, settings, workers = views.study, views.settings, views.workers
     p, delta, y = study.n_candidates, settings.delta, nuisances.y
     if isinstance(views.configuration.learner, Custom):
-        y = study.y if study.event is None else y * nuisances.scale
+        y = study.outcome.for_own_learner(y * nuisances.unit)
     procedure = assemble(views, plan, nuisances)
     paths = Observed(procedure, Outcomes.observed(y, plan), workers).paths(p, delta)
     efp = bound_efp(paths.probabilities[:, :p], paths.grid, plan.n_pairs, delta)
@@ -61,7 +61,7 @@ def _by_bound(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
     scores, probabilities = paths.scores(delta)[:p], paths.probabilities[:, :p]
     errors = np.where(efp < p, efp * paths.score_errors(delta)[:p] / np.maximum(scores, 1e-300), 0)
     scored = with_q_values(scores, efp, errors, settings.generator("errors"))
-    terms = SingleTerms(views.selector_design, nuisances.residuals, plan.cell, workers)
+    terms = SingleTerms(views.selector_design, nuisances.model.residuals, plan.cell, workers)
     ranking = _ranking(scored, probabilities, terms)
     return Selection(scored, efp, paths.grid, probabilities, ranking, plan.n_pairs)
 
@@ -89,6 +89,9 @@ def _by_replays(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
     probabilities = paths.probabilities[:, :p]
     terms = SingleTerms(views.selector_design, prepared.residuals, plan.cell, workers)
     prior = global_prior(plain, p)
+    sizes = (
+        detectable(views, prepared, rounds.leanings, rounds.sets) if rounds.selects_terms else None
+    )
     return Selection(
         scored=scored,
         efp_bound=bound_efp(probabilities, paths.grid, paths.n_pairs, settings.delta),
@@ -98,9 +101,7 @@ def _by_replays(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
         n_pairs=paths.n_pairs,
         n_replays=sum(map(len, rounds.replayed)),
         sets=sets,
-        detectable=detectable(views, prepared, rounds.leanings, rounds.sets)
-        if rounds.selects_terms
-        else None,
+        detectable=sizes,
         pairs=_joint_pairs(findings, len(prior)),
         global_p_value=global_p_value(terms, prior, findings, settings.generator("flips"), workers),
     )

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs.call import STUDY_ARGUMENTS
+from .._api.options import read_call
+from .._api.simulation import Simulation
+from .._inputs.arguments import STUDY_ARGUMENTS
 from .._inputs.checks import as_list, check_choice, check_count, check_number
-from .._inputs.reading import read_column
-from .._inputs.table import check_lengths
+from .._inputs.columns.reading import read_column
+from .._inputs.columns.table import check_lengths
 from .._messages import InputError, listing, warn_all
 from .._numerics.parallel import single_threaded_blas
-from .._options import read_call
-from .._simulation import Simulation
+from .._study.outcomes.scales import DIFFERENCE
 from ._inputs import Problem
 from ._methods import ALL, STANDARD, require_dependencies
 
@@ -108,12 +109,12 @@ def run_methods(
         raise InputError("Methods are compared at a `target_fdr`. Leave out `target_fp`.")
     options = options | {"target_fdr": min(targets)}
     study, settings = read_call(X, y, treatment, options)
-    if study.scale.relative or study.weights is not None:
+    if study.outcome.scale.measure != DIFFERENCE or not study.sample.even:
         raise InputError("The rival methods take no `weights` and no `scale`. Leave those out.")
     notes = list(study.notes)
     if true_effect is not None:
         column = read_column(true_effect, "true_effect", notes)
-        check_lengths(study.description["n_input"], {"true_effect": column})
+        check_lengths(study.intake["n_input"], {"true_effect": column})
         true_effect = column.values
     if effects == "oracle" and (true_effect is None or not np.isfinite(true_effect).all()):
         raise InputError("`effects` 'oracle' needs a finite `true_effect` for every row.")

@@ -6,19 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._estimation.inference import Scores
+from .._api.options import read_settings
+from .._api.procedure import scores_of
+from .._api.simulation import standardise
 from .._inputs.choices import Meta
 from .._inputs.settings import Settings
-from .._inputs.study import Study
-from .._models.censoring import uncensored_outcome
 from .._models.learners import MetaLearner
-from .._models.propensity import Propensity
+from .._models.nuisance.propensity import Propensity
+from .._models.nuisance.scores import DifferenceScores
 from .._models.views import Views
 from .._numerics.parallel import Workers
-from .._numerics.sampling import deal
-from .._options import read_settings
-from .._procedure import scores_of
-from .._simulation import standardise
+from .._study.study import Study
 from .._types import Array
 
 
@@ -59,10 +57,13 @@ class Problem:
 
     @cached_property
     def outcome(self) -> Array:
-        return standardise(uncensored_outcome(self.study, self.views.learner_design, Workers(), []))
+        study, design = self.study, self.views.learner_design
+        return standardise(
+            study.outcome.values(design, study.assignment, study.sample, Workers(), [])
+        )
 
     @cached_property
-    def scores(self) -> Scores:
+    def scores(self) -> DifferenceScores:
         scores = scores_of(self.study, self.settings(), self.notes).differences
         return replace(scores, values=standardise(scores.values))
 
@@ -73,18 +74,18 @@ class Problem:
             return np.arange(study.n_rows), standardise(self.true_effect[study.rows])
         n_folds = 2 if self.effects == "honest" else self.n_folds or usual_folds
         if n_folds not in self._estimates:
-            settings, unit = self.views.settings, study.units
+            settings, assignment = self.views.settings, study.assignment
             learner = MetaLearner(
                 kind=Meta("x"),
                 regressor=self.views.regressor,
-                propensity=Propensity(self.views, study.propensity),
-                treatment=study.treatment,
-                unit=unit,
+                propensity=Propensity(self.views, assignment.known),
+                treatment=assignment.treatment,
+                unit=study.sample.units,
                 n_folds=None,
                 clip=0,
                 winsorize=None,
             )
-            fold = deal(unit, study.balance, n_folds, settings.generator("split"))
+            fold = study.sample.deal(assignment.balance, n_folds, settings.generator("split"))
             values = np.full(study.n_rows, np.nan)
             for k in [0] if self.effects == "honest" else np.unique(fold):
                 train, test = np.flatnonzero(fold != k), np.flatnonzero(fold == k)

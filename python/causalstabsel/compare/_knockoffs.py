@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._inputs.checks import check_choice, check_count, check_number, resolve_seed
-from .._inputs.reading import read_column
-from .._inputs.table import Table, check_indexes, check_lengths, read_table
+from .._inputs.columns.reading import read_column
+from .._inputs.columns.table import Table, check_indexes, check_lengths, read_table
 from .._messages import InputError, listing, warn_all
 from .._types import Array
 from ._r_session import knockoff_session
@@ -91,10 +91,8 @@ def knockoffs(
     """
     check_choice("statistic", statistic, (*_CROSS_VALIDATED, *_ON_THE_PATH))
     check_choice("construction", construction, ("second_order", "fixed"))
-    target_fdr, offset = (
-        check_number("target_fdr", target_fdr, 0, 1),
-        check_count("offset", offset, 0, 1),
-    )
+    target_fdr = check_number("target_fdr", target_fdr, 0, 1)
+    offset = check_count("offset", offset, 0, 1)
     seed = check_count("random_state", resolve_seed(random_state), 0, _LARGEST_R_SEED)
     notes: list[str] = []
     statistic = _valid_statistic(statistic, construction)

@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._api.procedure import select_modifiers
 from .._estimation.effect_tables import multivariate_table, univariate_table
-from .._models.folds import draw_folds
-from .._models.nuisance import fit_nuisances
+from .._models.nuisance.fitting import fit_nuisances
+from .._models.nuisance.folds import draw_folds
 from .._models.regressors import BinnedData
 from .._models.views import Views
 from .._numerics.moments import Outcomes
 from .._numerics.parallel import Workers
-from .._procedure import select_modifiers
-from .._selection.effects import ResidualOutcomes
-from .._selection.lasso_selector import LassoSelector
-from .._selection.scoring import bound_efp, q_values
-from .._selection.selectors import GainSelector, Selector
-from .._selection.stability import Observed, Procedure
-from .._selection.subsamples import draw_plan
+from .._selection.paths.effects import ResidualOutcomes
+from .._selection.paths.lasso_selector import LassoSelector
+from .._selection.paths.scoring import bound_efp, q_values
+from .._selection.paths.selectors import GainSelector, Selector
+from .._selection.paths.stability import Observed, Procedure
+from .._selection.paths.subsamples import draw_plan
+from .._study.sample.sample import Sample
 from .._types import Array
 from ._inputs import Problem
 from ._knockoffs import knockoffs
@@ -74,13 +75,13 @@ def _paper(problem: Problem, learner: str = "dr", base_learner: str | None = Non
 
 
 def _ipss(problem: Problem) -> Finding:
-    """Integrated path stability selection on fixed estimates, scored as in ``_scoring``."""
+    """Integrated path stability selection on fixed estimates, scored as in ``paths.scoring``."""
     rows, response = problem.estimates()
     study, views, settings = problem.study, problem.views, problem.views.settings
-    clusters = (
-        None if study.clusters is None else np.unique(study.clusters[rows], return_inverse=True)[1]
+    units = np.unique(study.sample.units[rows], return_inverse=True)[1]
+    part = replace(
+        study, assignment=study.assignment.take(rows), sample=Sample(len(rows), clusters=units)
     )
-    part = replace(study, y=response, treatment=study.treatment[rows], clusters=clusters)
     design, p = views.design(curved=False), study.n_candidates
     plan = draw_plan(part, settings, design.matrix.shape[1])
     with Workers(settings.n_jobs) as workers:
@@ -163,7 +164,7 @@ def _causal_forest_importance(problem: Problem) -> Finding:
 
     study, settings = problem.study, problem.settings()
     views = Views(study, settings, Workers())
-    residuals = fit_nuisances(views, draw_folds(study, settings), []).residuals
+    residuals = fit_nuisances(views, draw_folds(study, settings), []).model.residuals
     features = problem.views.features
     forest = CausalForest(n_jobs=1, random_state=problem.seed)
     forest.fit(features.matrix, residuals.contrast, residuals.residual)

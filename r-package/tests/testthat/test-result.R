@@ -13,7 +13,7 @@ test_that("damaged and newer files are refused", {
     "lacks 'efp'" = sub("\"efp\"", "\"other\"", text),
     "incomplete" = sub("\"efp\": [", "\"efp\": [1, ", text, fixed = TRUE),
     "format is another" = "{\"format\": \"x\", \"format_version\": 1}",
-    "newer" = sub("\"format_version\": 1", "\"format_version\": 3", text)
+    "newer" = sub("\"format_version\": 1", "\"format_version\": 99", text)
   )
   for (message in names(damage)) {
     writeLines(damage[[message]], path)

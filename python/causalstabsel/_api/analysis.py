@@ -1,0 +1,57 @@
+"""The public result of ``analyze``, and the opening of saved files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._results.analysis import AnalysisData
+from .._results.files import PathLike
+from .._results.storage import from_json
+from .presentable import Presentable
+from .result import Result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(Presentable, AnalysisData):
+    """What ``analyze`` returns. Intervals are 95%, and not adjusted for multiplicity.
+
+    Attributes
+    ----------
+    result : Result
+        The selection, on the discovery rows.
+    ate, ratio : Estimate
+        The overall effect on the held-out rows. On a relative scale the tables hold ratios too,
+        with the standard errors of their logarithms.
+    projections : DataFrame
+        Held out: each modifier's best linear projection, per unit or against its commonest level.
+    subgroups : DataFrame
+        Held out: the effect in each level or quantile group. ``joint_p_value`` tests equality.
+    curves : DataFrame
+        Held out: a smooth effect along each numeric modifier, with a pointwise band.
+    univariate, multivariate : DataFrame
+        Discovery: AIPW scores regressed on each covariate alone, and on all together.
+    correlations : DataFrame
+        Discovery: the most correlated pairs of covariates.
+    validation : Validation or None
+        Held out: how well ``predict`` orders the effects. None if nothing was selected.
+    rule : Rule or None
+        Who has the larger effect, learnt on the discovery rows, with held-out effects.
+    subgroup_effects : DataFrame
+        All rows: the table of ``subgroup_effects``, for the selected and prespecified covariates.
+    predictor
+        The plain data behind ``predict``.
+    holdout_rows : array
+        Positions of the held-out rows in the input.
+    warnings : list of str
+    """
+
+    result: Result
+
+
+def load(path: PathLike) -> Result | Analysis:
+    """Open a result or an analysis saved from Python or from R."""
+    found = from_json(Path(path).expanduser().read_bytes(), f"'{path}'")
+    if isinstance(found, AnalysisData):
+        parts: dict[str, Any] = vars(found) | {"result": Result(**vars(found.result))}
+        return Analysis(**parts)
+    return Result(**vars(found))

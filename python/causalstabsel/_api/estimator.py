@@ -1,0 +1,221 @@
+"""The scikit-learn face of the package."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._inputs.arguments import STUDY_ARGUMENTS
+from .._inputs.settings import check_settings
+from .._messages import warn_all
+from .._study.call import read_study
+from .._types import Array
+from .procedure import select_modifiers
+
+
+class CausalStabSel(SelectorMixin, BaseEstimator):
+    """Select the covariates that modify a treatment's effect, with false discovery control.
+
+    Parameters
+    ----------
+    target_fdr : float, default=0.1
+        The false discovery rate to hold. Used unless ``target_fp`` is given.
+    target_fp : float, optional
+        The expected number of false positives to hold.
+    error_control : "calibrated" or "bound"
+        Measure the null distribution by a wild bootstrap, or use the paper's Theorem 3.
+    learner : "dr", "t", "x", estimator or function
+        The CATE estimator. An object needs ``fit(X, y, treatment)`` and ``predict(X)``; EconML's
+        work as they are. A function takes ``(X, y, treatment, X_new)`` and returns effects.
+    base_learner : "spline", "ridge", "xgboost", "forest" or scikit-learn regressor
+        The regression inside the learner.
+    selector : "auto", "group_lasso", "lasso", "adaptive_lasso", "xgboost" or function
+        "auto" follows ``base_learner``. A function takes ``(X, response)`` and returns one
+        importance for each column.
+    propensity_model : "auto" or scikit-learn classifier
+        Unused when ``fit`` is given ``propensity``.
+    n_pairs : int, default=100
+        Complementary pairs of subsamples (the paper's B).
+    subsample_size : float or int, default=0.5
+        A fraction of the rows, or a row count (the paper's m).
+    delta : float, default=2.0
+        The path is weighted by lambda to the power minus ``delta``.
+    missing : "handle" or "error"
+        "handle" imputes and flags covariates, and leaves out rows with no outcome or treatment.
+    n_jobs : int, default=-1
+        Cores to use. The result does not depend on it.
+    random_state : int, optional
+        Without one, a seed is drawn and recorded in ``result_.settings``.
+    progress : "auto" or bool
+        "auto" shows a bar on long fits in a terminal or notebook.
+    n_replays : int, optional
+        Bootstrap replays. By default enough to resolve the target, and then more replays and
+        pairs while a score is within Monte Carlo error of it.
+    select_on : "auto", "residuals" or "cate"
+        The selector's response: the residualised outcome, or CATE estimates as in Algorithm 1.
+        "auto" is "residuals" for a calibrated DR-learner without ``winsorize``.
+    nuisance_folds : int, optional
+        Folds for cross-fitting nuisance models. By default five for those fitted once, and no
+        cross-fitting inside the DR-learner of a subsample.
+    propensity_clip : float, default=0.01
+        Estimated propensities stay this far from 0 and 1 wherever they divide.
+    winsorize : float, optional
+        The share of doubly robust pseudo-outcomes pulled in at each tail, for the selection only.
+
+    Attributes
+    ----------
+    selected_ : list of str
+        Selected covariates, strongest first. An array's columns are "x0", "x1", ...
+    efp_, q_values_ : array
+        One for each input column, in input order.
+    result_ : Result
+
+    Examples
+    --------
+    >>> from causalstabsel import CausalStabSel, simulate
+    >>> data = simulate("nonlinear", p=10, n_modifiers=2, snr=4, random_state=0)
+    >>> model = CausalStabSel(random_state=0).fit(data.X, data.y, data.treatment)
+    >>> set(data.modifier_names) <= set(model.selected_)
+    True
+    """
+
+    __metadata_request__fit: ClassVar = dict.fromkeys(("treatment", *STUDY_ARGUMENTS), True)
+
+    def __init__(
+        self,
+        target_fdr: float | None = 0.1,
+        target_fp: float | None = None,
+        error_control: str = "calibrated",
+        learner: Any = "dr",
+        base_learner: Any = "spline",
+        selector: Any = "auto",
+        propensity_model: Any = "auto",
+        n_pairs: int = 100,
+        subsample_size: float = 0.5,
+        delta: float = 2.0,
+        missing: str = "handle",
+        n_jobs: int | None = -1,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+        *,
+        n_replays: int | None = None,
+        select_on: str = "auto",
+        nuisance_folds: int | None = None,
+        propensity_clip: float = 0.01,
+        winsorize: float | None = None,
+    ) -> None:
+        self.target_fdr = target_fdr
+        self.target_fp = target_fp
+        self.error_control = error_control
+        self.learner = learner
+        self.base_learner = base_learner
+        self.selector = selector
+        self.propensity_model = propensity_model
+        self.n_pairs = n_pairs
+        self.subsample_size = subsample_size
+        self.delta = delta
+        self.missing = missing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+        self.n_replays = n_replays
+        self.select_on = select_on
+        self.nuisance_folds = nuisance_folds
+        self.propensity_clip = propensity_clip
+        self.winsorize = winsorize
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        treatment: Any = None,
+        treated: Any = None,
+        control: Any = None,
+        propensity: Any = None,
+        adjust_for: Any = None,
+        clusters: Any = None,
+        event: Any = None,
+        horizon: float | None = None,
+        *,
+        estimand: str = "rmst",
+        event_level: Any = None,
+        scale: str = "difference",
+        exposure: Any = None,
+        weights: Any = None,
+        strata: Any = None,
+    ) -> "CausalStabSel":
+        """Find the effect modifiers.
+
+        Parameters
+        ----------
+        X : array, pandas or polars frame
+            Candidate covariates, measured before treatment. With the columns ".imp" and ".id",
+            stacked imputations in mice's long format.
+        y : vector
+            A continuous or two-valued outcome; with ``event``, the follow-up time.
+        treatment : vector
+            Each row's arm. Required.
+        treated, control : optional
+            The two arms to compare. Rows in other arms are left out.
+        propensity : float or vector, optional
+            The probability of the treated arm, among the two compared, if known by design.
+        adjust_for : array or frame, optional
+            Confounders that are not candidates.
+        clusters : vector, optional
+            Labels of dependent rows, which are then resampled together.
+        event : vector, optional
+            Whether follow-up ended in the event, rather than in censoring.
+        horizon : float, optional
+            The time up to which survival is compared. Required with ``event``, except for hazard
+            ratios, where it only sets the time for ``ate``.
+        estimand : "rmst" or "survival"
+            The effect is on restricted mean survival time, or on survival at the horizon.
+        event_level : optional
+            The value of ``event``, or of a two-valued ``y``, that counts as the event.
+        scale : "difference", "ratio", "odds_ratio" or "hazard_ratio"
+            The scale on which the effect may vary. "ratio" is of risks, rates or positive means.
+        exposure : vector, optional
+            Each row's person-time, for a rate ratio.
+        weights : vector, optional
+            Sampling or attrition weights, in any unit. A row of weight zero is left out.
+        strata : vector or frame, optional
+            The strata of the randomisation, or the trials of a pooled analysis. Each has its own
+            allocation ratio and baseline.
+        """
+        passed = locals()
+        options = self.get_params(deep=False) | {name: passed[name] for name in STUDY_ARGUMENTS}
+        settings = check_settings(options)
+        study = read_study(X, y, treatment, **options)
+        self.result_ = result = select_modifiers(study, settings).result
+        self.selected_, self.efp_, self.q_values_ = result.selected, result.efp, result.q_values
+        self.n_features_in_ = len(result.covariates)
+        self.__dict__.pop("feature_names_in_", None)
+        if list(getattr(X, "columns", ())) == result.covariates:
+            self.feature_names_in_ = np.array(result.covariates, dtype=object)
+        warn_all(result.warnings)
+        return self
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        chosen = set(self.selected_)
+        return np.array([name in chosen for name in self.result_.covariates])
+
+    def transform(self, X: Any) -> Any:
+        """The selected columns, in input order. A frame that is not all numbers stays a frame."""
+        support = self.get_support()
+        if isinstance(X, pd.DataFrame) and not all(dtype.kind in "fiu" for dtype in X.dtypes):
+            return validate_data(self, X, reset=False, skip_check_array=True).loc[:, support]
+        if hasattr(X, "get_columns") and not all(dtype.is_numeric() for dtype in X.dtypes):
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return X[:, np.flatnonzero(support).tolist()]
+        return super().transform(X)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.missing == "handle"
+        tags.input_tags.categorical = True
+        return tags

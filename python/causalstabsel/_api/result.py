@@ -1,0 +1,52 @@
+"""The public result of a fit."""
+
+from dataclasses import dataclass
+
+from .._results.result import ResultData
+from .presentable import Presentable
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Presentable, ResultData):
+    """What causal stability selection found. Arrays follow the input's column order.
+
+    Attributes
+    ----------
+    covariates : list of str
+    efp, q_values : array
+        The least target E(FP), and the least target FDR, at which each covariate is selected.
+    efp_errors, q_value_errors : array
+        Their Monte Carlo errors: about how far another seed would move them.
+    ranks : array
+        1 for the strongest covariate, with no ties.
+    efp_bound : array
+        The efp score from the paper's Theorem 3, on the same paths.
+    stability : array
+        The integrated stability score, from 0 to 1.
+    lambdas, paths : array
+        The decreasing grid, and the selection probabilities along it as (point, covariate).
+    sets : list of dict
+        Near-copies and lone covariates, each with the efp score and q-value behind
+        ``selected_sets``. None under ``error_control="bound"``.
+    joint_pairs : list
+        The pairs behind ``interactions``, whether selected or not.
+    monte_carlo : dict
+        The pairs of subsamples and the replays that were spent.
+    ate : Estimate
+        The AIPW average effect of the treated arm against the control arm: always a difference.
+    ratio : Estimate or None
+        The overall effect on a relative ``scale``. Its ``std_error`` is that of its logarithm.
+    global_p_value : float or None
+        For "no covariate modifies the effect". None under ``error_control="bound"``.
+    detectable : array or None
+        The modification that the study had an 80% chance of selecting, were it the only one: in
+        the outcome's units, or as a ratio of ratios. ``detectable_per`` says whether it is for
+        each standard deviation ("sd"), or between two values or a factor's commonest level and
+        the rest ("group"). None unless a plain or group lasso selects on residuals.
+    n_used : int
+        Rows analysed. ``study`` counts those left out, and names the arms and the event.
+    overlap : dict
+        Histograms of the propensity in each arm.
+    settings, versions, warnings
+        What is needed to repeat the fit and to judge it.
+    """

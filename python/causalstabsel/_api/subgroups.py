@@ -1,0 +1,150 @@
+"""The subgroup table of a trial report, on all rows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._estimation.groups import report_groups
+from .._estimation.trial_table import Grouping, baseline_grouping, trial_table
+from .._inputs.checks import as_list, check_count
+from .._inputs.columns.column import Column
+from .._inputs.columns.reading import read_column
+from .._inputs.settings import Settings
+from .._messages import InputError, listing, warn_all
+from .._results.analysis import selection_of
+from .._study.outcomes.registry import table_defaults
+from .._study.study import Study
+from .._types import Array
+from .options import read_call
+from .procedure import scores_of
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a user asks of the table, checked."""
+
+    n_groups: int
+    cuts: dict[str, Array]
+    labels: dict[str, str]
+
+
+def known_covariates(names: Any, study: Study, argument: str) -> list[str]:
+    if unknown := [name for name in as_list(names) if name not in study.names]:
+        raise InputError(f"`{argument}` names {listing(unknown)}, not a varying column of `X`.")
+    return as_list(names)
+
+
+def _read_cuts(given: Any, name: str, column: Column) -> Array:
+    cuts = read_column(list(given) if np.ndim(given) else [given], "cuts", [])
+    if (
+        column.levels
+        or cuts.kind != column.kind
+        or not len(cuts.values)
+        or not np.isfinite(cuts.values).all()
+    ):
+        raise InputError(
+            f"`cuts` for '{name}' must be numbers if it holds numbers, and dates if dates. To "
+            "group a factor otherwise, merge its levels."
+        )
+    return np.unique(cuts.values)
+
+
+def read_layout(study: Study, n_groups: Any, cuts: Any, labels: Any) -> Layout:
+    for argument, given in (("cuts", cuts), ("labels", labels)):
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(f"`{argument}` must give each of its values under a covariate's name.")
+    points = {
+        name: _read_cuts(cuts[name], name, study.table.column(study.names.index(name)))
+        for name in known_covariates(cuts, study, "cuts")
+    }
+    texts = {str(name): str(label) for name, label in (labels or {}).items() if label}
+    return Layout(check_count("n_groups", n_groups, 2, 20), points, texts)
+
+
+def subgroup_table_of(
+    study: Study,
+    settings: Settings,
+    origins: Mapping[str, str],
+    layout: Layout,
+    by_risk: bool,
+    notes: list[str],
+) -> pd.DataFrame:
+    """``origins`` says how each covariate came to be shown."""
+    both = replace(study, outcome=study.outcome.with_ratio(study.assignment))
+    found = scores_of(both, settings, notes)
+    groupings = []
+    for name, origin in origins.items():
+        column = study.table.column(study.names.index(name))
+        groups = report_groups(column, layout.n_groups, layout.cuts.get(name))
+        groupings.append(Grouping(name, layout.labels.get(name, name), origin, *groups))
+    if by_risk:
+        groupings += baseline_grouping(study, found.prognosis, layout.n_groups)
+    return trial_table(study, groupings, found)
+
+
+def origins_of(prespecified: Sequence[str], picked: Sequence[str]) -> dict[str, str]:
+    origins = dict.fromkeys(prespecified, "prespecified")
+    return origins | {name: "data-driven" for name in picked if name not in origins}
+
+
+def subgroup_effects(
+    X: Any,
+    y: Any,
+    treatment: Any,
+    *,
+    covariates: Sequence[str] | None = None,
+    selected: Any = None,
+    cuts: Mapping[str, Any] | None = None,
+    labels: Mapping[str, str] | None = None,
+    n_groups: int = 4,
+    by_risk: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """The subgroup table of a trial report, on all rows. ``plots.forest`` draws it.
+
+    Parameters
+    ----------
+    X, y, treatment
+        As in ``CausalStabSel.fit``. Every column of ``X`` is adjusted for, shown or not.
+    covariates : list of str, optional
+        The prespecified covariates. With neither these nor ``selected``, all are shown.
+    selected : list of str, or a fitted model, a Result or an Analysis, optional
+        Covariates picked from these data, whose estimates are optimistic.
+    cuts : mapping, optional
+        Cut points by covariate. A group holds its upper end.
+    labels : mapping, optional
+        Readable names by covariate.
+    n_groups : int, default=4
+        Groups at round quantiles, for numbers without ``cuts`` and for baseline risk.
+    by_risk : bool, default=True
+        Add groups by cross-fitted baseline risk, if the covariates predict the outcome.
+    **options
+        Any argument of ``CausalStabSel`` or of its ``fit``.
+
+    Returns
+    -------
+    DataFrame
+        A row for all patients, then one for each group. For each arm it has ``n_``, ``events_``
+        and ``mean_`` (for censored times, events for each unit of time). ``difference`` and
+        ``ratio`` each come with ``_low``, ``_high``, ``_p_interaction``, ``_shrunken`` and the
+        name of their ``_measure``. ``origin`` says how the covariate came to be shown.
+    """
+    study, settings = read_call(X, y, treatment, table_defaults(y, options) | options)
+    layout, notes = read_layout(study, n_groups, cuts, labels), list(study.notes)
+    picked = (
+        selected
+        if selected is None or isinstance(selected, Iterable)
+        else selection_of(selected).selected
+    )
+    origins = origins_of(
+        known_covariates(covariates, study, "covariates"),
+        known_covariates(picked, study, "selected"),
+    )
+    if covariates is None and selected is None:
+        origins = dict.fromkeys(study.names, "exploratory")
+    table = subgroup_table_of(study, settings, origins, layout, bool(by_risk), notes)
+    warn_all(notes)
+    return table

@@ -1,0 +1,192 @@
+"""The paper's application workflow: select on one part of a study, estimate on the other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._estimation.correlations import correlation_table
+from .._estimation.effect_tables import (
+    curve_table,
+    multivariate_table,
+    subgroup_table,
+    univariate_table,
+)
+from .._estimation.inference import overall_effects
+from .._estimation.prediction import fit_predictor
+from .._estimation.rule import learn_rule
+from .._estimation.validation import validate
+from .._inputs.checks import as_list, check_count, check_number
+from .._inputs.columns.table import check_cells, read_table
+from .._inputs.settings import Settings
+from .._messages import InputError, warn_all
+from .._numerics.parallel import single_threaded_blas
+from .._study.outcomes.scales import DIFFERENCE
+from .._study.study import Study
+from .analysis import Analysis
+from .options import read_call, read_settings
+from .procedure import scores_of, select_modifiers
+from .subgroups import known_covariates, origins_of, read_layout, subgroup_table_of
+
+
+def _split(study: Study, settings: Settings, holdout: Any) -> tuple[Study, Study, Any]:
+    share = check_number("holdout", holdout, 0, 1)
+    held = study.sample.split(study.assignment.balance, share, settings.generator("split"))
+    try:
+        return study.take(np.flatnonzero(~held)), study.take(np.flatnonzero(held)), held
+    except InputError as error:
+        raise InputError(
+            f"Holding out {share:.0%} of the rows leaves a part that cannot be analysed. Change "
+            f"`holdout`, or fit on all rows. In that part: {error}"
+        ) from None
+
+
+def analyze(
+    X: Any,
+    y: Any,
+    treatment: Any,
+    *,
+    holdout: float = 0.3,
+    covariates: Sequence[str] | None = None,
+    n_groups: int = 4,
+    cuts: Mapping[str, Any] | None = None,
+    labels: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Analysis:
+    """Select modifiers on a discovery sample, and estimate their effects on the held-out rest.
+
+    Parameters
+    ----------
+    X, y, treatment
+        As in ``CausalStabSel.fit``.
+    holdout : float, default=0.3
+        The share held out. The split is stratified by arm and keeps clusters whole.
+    covariates : list of str, optional
+        Prespecified covariates whose held-out effects are wanted, selected or not.
+    n_groups : int, default=4
+        Quantile groups for a numeric covariate, and for the predicted effect.
+    cuts, labels : mapping, optional
+        As in ``subgroup_effects``.
+    **options
+        Any argument of ``CausalStabSel`` or of its ``fit``.
+    """
+    study, settings = read_call(X, y, treatment, options)
+    layout = read_layout(study, n_groups, cuts, labels)
+    extra = known_covariates(covariates, study, "covariates")
+    discovery, rest, held = _split(study, settings, holdout)
+    fit = select_modifiers(discovery, settings)
+    result, early = fit.result, fit.scores.on_scale
+
+    held_notes: list[str] = []
+    later, table = scores_of(rest, settings, held_notes), study.table.take_rows(held)
+    notes = result.warnings + [f"In the held-out rows: {note}" for note in held_notes]
+    scores, origins = later.on_scale, origins_of(extra, result.selected)
+    shown = [study.names.index(name) for name in dict.fromkeys([*result.selected, *extra])]
+    candidates = np.arange(discovery.n_candidates)
+    modifiers = discovery.table.take_columns(
+        np.array([*map(discovery.names.index, result.selected)], np.intp)
+    )
+    with single_threaded_blas():
+        predictor = fit_predictor(modifiers, early)
+        analysis = Analysis(
+            result=result,
+            **overall_effects(later),
+            projections=univariate_table(table, shown, scores),
+            subgroups=subgroup_table(table, shown, scores, layout.n_groups, layout.cuts),
+            curves=curve_table(table, shown, scores),
+            univariate=univariate_table(discovery.table, candidates, early),
+            multivariate=multivariate_table(discovery.table, early, notes),
+            correlations=correlation_table(discovery.table.take_columns(candidates), 10),
+            holdout_rows=rest.rows,
+            warnings=notes,
+            subgroup_effects=subgroup_table_of(study, settings, origins, layout, True, []),
+            predictor=predictor,
+            validation=validate(
+                predictor, table, scores, layout.n_groups, settings.generator("halves")
+            ),
+            rule=learn_rule(modifiers, early, table, scores),
+        )
+    warn_all(notes)
+    return analysis
+
+
+def sensitivity(
+    X: Any,
+    y: Any,
+    treatment: Any,
+    *,
+    holdouts: Sequence[float] = (0.3, 0.2),
+    selectors: Sequence[str] = ("auto", "xgboost"),
+    **options: Any,
+) -> pd.DataFrame:
+    """Repeat the selection over splits and selectors.
+
+    Each split is the one that ``analyze`` makes with the same seed. The table has a row for each
+    covariate in each run: covariate, holdout, selector, selected, q_value, and ``n_selected``,
+    the number of runs that select the covariate.
+    """
+    if "selector" in options:
+        raise InputError("Name the selectors to try in `selectors`, not `selector`.")
+    study, settings = read_call(X, y, treatment, options)
+    names = as_list(selectors)
+    variants = [
+        replace(read_settings(options | {"selector": s}), seed=settings.seed) for s in names
+    ]
+    parts = {share: _split(study, settings, share)[0] for share in np.ravel(holdouts).tolist()}
+    if not variants or not parts:
+        raise InputError("Give at least one value each of `holdouts` and `selectors`.")
+    frames, notes = [], []
+    for share, discovery in parts.items():
+        for variant in variants:
+            result = select_modifiers(discovery, variant).result
+            frames.append(
+                result.to_frame().assign(holdout=share, selector=result.settings["selector"])
+            )
+            notes += result.warnings
+    table = pd.concat(frames)[["covariate", "holdout", "selector", "selected", "q_value"]]
+    by_covariate = table.groupby("covariate", sort=False)
+    table["n_selected"] = by_covariate["selected"].transform("sum").to_numpy()
+    keys = (by_covariate.ngroup(), by_covariate["q_value"].transform("mean"), -table["n_selected"])
+    warn_all(dict.fromkeys(notes))
+    return table.iloc[np.lexsort(keys)].reset_index(drop=True)
+
+
+def aipw_scores(X: Any, y: Any, treatment: Any, **options: Any) -> np.ndarray[Any, Any]:
+    """Each row's cross-fitted doubly robust score, whose conditional mean is the CATE.
+
+    Rows left out of the analysis get NaN. ``options`` are as in ``analyze``.
+    """
+    study, settings = read_call(X, y, treatment, options)
+    if study.outcome.scale.measure != DIFFERENCE:
+        raise InputError("AIPW scores are differences. Leave out `scale`, or use `analyze`.")
+    notes, scores = list(study.notes), np.full(study.intake["n_input"], np.nan)
+    scores[study.rows] = scores_of(study, settings, notes).differences.values
+    warn_all(notes)
+    return scores
+
+
+def aipw_regressions(X: Any, y: Any, treatment: Any, **options: Any) -> pd.DataFrame:
+    """Regress AIPW scores on each covariate alone and on all together, with HC2 or CR2 errors.
+
+    The ``model`` column says which. P-values are not adjusted for multiplicity.
+    """
+    study, settings = read_call(X, y, treatment, options)
+    notes = list(study.notes)
+    scores = scores_of(study, settings, notes).on_scale
+    tables = {
+        "univariate": univariate_table(study.table, range(study.n_candidates), scores),
+        "multivariate": multivariate_table(study.table, scores, notes),
+    }
+    warn_all(notes)
+    return pd.concat(tables, names=["model", None]).reset_index("model").reset_index(drop=True)
+
+
+def correlated_pairs(X: Any, top: int = 10) -> pd.DataFrame:
+    """The ``top`` most correlated pairs of covariates. A factor takes part level by level."""
+    notes: list[str] = []
+    table = read_table(X, "X", notes)
+    check_cells(table, "handle")
+    warn_all(notes)
+    return correlation_table(table, check_count("top", top, 1))

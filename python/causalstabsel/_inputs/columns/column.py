@@ -1,0 +1,59 @@
+"""One variable as the package holds it, and the text of its labels."""
+
+import unicodedata
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+
+# In pandas' ``attrs``, this marks data from R, whose names and orders are the user's own.
+R_ATTRIBUTES = "causalstabsel"
+_GLANCE = 2_000
+
+
+@dataclass(frozen=True)
+class Column:
+    """One variable. Missing is NaN; with ``levels``, the values are positions in that list."""
+
+    values: Array
+    kind: str = "number"  # or "date", "ordered", "factor"
+    levels: tuple[str, ...] = ()
+    name: str = ""
+    is_duration: bool = False  # and so in days
+
+    def take(self, rows: Array) -> "Column":
+        return replace(self, values=self.values[rows])
+
+    def used(self) -> tuple[Array, list[str]]:
+        """The values that occur, in order, and their labels."""
+        values = np.sort(pd.unique(self.values[~np.isnan(self.values)]))
+        if self.levels:
+            return values, [self.levels[int(code)] for code in values]
+        return values, [label_text(value) for value in values]
+
+
+def label_text(label: object) -> str:
+    if isinstance(label, bytes):
+        return label.decode(errors="backslashreplace").strip()
+    if isinstance(label, float | np.floating):
+        return f"{label:.0f}" if 1e15 <= abs(float(label)) < 1e20 else f"{label:.15g}"
+    return str(label).strip()
+
+
+def tidy_text(label: object) -> str:
+    """A label without regard to padding or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", label_text(label)).split())
+
+
+def label_key(label: object) -> str:
+    """The same, without regard to case either."""
+    return tidy_text(label).casefold()
+
+
+def spaced_rows(n_rows: int, most: int = _GLANCE) -> Array:
+    """Up to ``most`` rows from all over the data, in no period that a sorted file could share."""
+    if n_rows <= most:
+        return np.arange(n_rows)
+    return np.unique((np.arange(most) * 0.6180339887498949 % 1 * n_rows).astype(int))

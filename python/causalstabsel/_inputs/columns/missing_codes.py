@@ -1,0 +1,54 @@
+"""Numbers such as -99 and 999 that stand for a missing value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._messages import listing
+from ..._types import Array
+from .column import label_text
+
+_NINES = [9, 99, 999, 9_999, 99_999, 999_999, 9_999_999, 99.9, 999.9, 99.99, 999.99, 9_999.9]
+_OTHERS = [7, 8, 77, 88, 97, 98, 777, 888, 997, 998, 7_777, 8_888, 9_997, 9_998]
+_CODES = np.array([-1, *(sign * code for code in _NINES + _OTHERS for sign in (1, -1))])
+
+
+def _is_code(values: Array) -> Array:
+    return np.isin(np.round(np.clip(values, -1e9, 1e9), 3), _CODES)
+
+
+def _stray_codes(values: Array) -> list[float]:
+    """Codes at either end that stand well apart from every other value."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    plain = np.flatnonzero(~_is_code(distinct))
+    if len(plain) < 2:
+        return []
+    low, high = distinct[plain[[0, -1]]]
+    fractional = bool((distinct[plain] % 1).any())
+    found = []
+    for k in (*range(plain[0]), *range(plain[-1] + 1, len(distinct))):
+        code, count = float(distinct[k]), counts[k]
+        gap = min(abs(code - low), abs(code - high)) / (high - low)
+        apart = gap >= 0.75 and count > 1 and min(abs(code - low), abs(code - high)) > 2
+        lone = gap > 2 and abs(code) > 90
+        negative = (
+            code < 0 <= low
+            and count > 2
+            and (code < -1 or (len(plain) > 12 and (fractional or low > 0)))
+        )
+        spike = abs(code) > 990 and count > 2
+        if apart or lone or negative or spike:
+            found.append(code)
+    return found
+
+
+def missing_code_notes(values: Array, names: Sequence[str], kinds: Sequence[str] = ()) -> list[str]:
+    """For the columns of a matrix that are numbers, which by default all are."""
+    with np.errstate(invalid="ignore"):
+        ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    return [
+        f"{names[j]} has the value {listing(map(label_text, codes))}, far from all its others. If "
+        "that is a code for missing, make it a missing value: it is analysed as a number."
+        for j in np.flatnonzero(_is_code(ends).any(axis=0)).tolist()
+        if (not kinds or kinds[j] == "number") and (codes := _stray_codes(values[:, j]))
+    ]

@@ -1,0 +1,1 @@
+"""The models of treatment and outcome that are fitted once for a whole study."""

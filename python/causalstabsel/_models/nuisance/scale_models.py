@@ -1,0 +1,123 @@
+"""How the outcome becomes ``Residuals``: exactly for a difference, and near a fit for a ratio."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..._study.outcomes.scales import RATIO
+from ..._types import Array
+from ..residuals import Residuals
+from ..search.dictionary import Dictionary
+from ..search.steps import search_afresh
+from ..views import Views
+from .relative import LinkFit, fit_link
+
+_MANY_EVENTS = 500
+
+
+class ScaleModel(Protocol):
+    """All that the selection knows of the scale."""
+
+    @property
+    def most_refits(self) -> int:
+        """How often ``around`` may be needed. Never, if the residuals are linear in the effect."""
+
+    @property
+    def residuals(self) -> Residuals: ...
+
+    @property
+    def prognosis(self) -> Array: ...
+
+    @property
+    def effect(self) -> Array | float:
+        """Where the residuals are linearised."""
+
+    def with_shapes(self, dictionary: Dictionary, cell: Array) -> "ScaleModel":
+        """With steps and products in the prognosis, where the residuals need them."""
+
+    def around(self, columns: Array) -> "ScaleModel":
+        """Refitted with an effect that varies along some columns."""
+
+    def prognosis_noise(self, weights: Array, effect_noise: Array) -> float:
+        """The variance behind a weighted score for the prognosis."""
+
+    def restored(self, effects: Array) -> Array:
+        """Effects in the residuals' unit, as they are reported."""
+
+
+@dataclass(frozen=True)
+class DifferenceModel:
+    residuals: Residuals
+    prognosis: Array  # the outcome's mean given the covariates, less a constant effect
+    unit: float  # of the standardised outcome
+
+    most_refits = 0
+    effect = 0.0
+
+    def with_shapes(self, dictionary: Dictionary, cell: Array) -> ScaleModel:
+        return self
+
+    def around(self, columns: Array) -> ScaleModel:
+        return self
+
+    def prognosis_noise(self, weights: Array, effect_noise: Array) -> float:
+        return float(np.sum((weights * self.residuals.residual) ** 2) / weights.sum())
+
+    def restored(self, effects: Array) -> Array:
+        return effects * self.unit
+
+
+@dataclass(frozen=True)
+class RatioModel:
+    """Its residuals are linear in the log ratio only near its fit.
+
+    Far from it, a real modifier would show more in some patients than in others, and so make
+    prognostic covariates look like modifiers.
+    """
+
+    views: Views
+    fit: LinkFit
+    shapes: Array | None = None  # columns of the prognosis beside the design's
+
+    most_refits = 4
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return self.fit.residuals(self.views)
+
+    @property
+    def prognosis(self) -> Array:
+        return self.fit.prognosis
+
+    @property
+    def effect(self) -> Array:
+        return self.fit.effect
+
+    def with_shapes(self, dictionary: Dictionary, cell: Array) -> ScaleModel:
+        """In a large study, missing them bends a steady odds or hazard ratio.
+
+        The search runs on the working response of iteratively reweighted least squares,
+        prognosis + residual / weight.
+        """
+        link, likelihood = self.fit.link, self.fit.link.likelihood()
+        if link.collapsible or likelihood.n_events < _MANY_EVENTS:
+            return self
+        _, residual, weight = likelihood.evaluate(self.fit.predictor)
+        root = np.sqrt(np.maximum(weight, 1e-8 * weight.mean()))
+        working = Residuals(root[:, None], root * self.prognosis + residual / root, weight)
+        if not (terms := search_afresh(dictionary, working, cell, on_demand=True).terms):
+            return self
+        shapes = dictionary.values(terms).T
+        return RatioModel(self.views, fit_link(self.views, link, None, shapes), shapes)
+
+    def around(self, columns: Array) -> ScaleModel:
+        return replace(self, fit=fit_link(self.views, self.fit.link, columns, self.shapes))
+
+    def prognosis_noise(self, weights: Array, effect_noise: Array) -> float:
+        """A predictor is known four times as well as a contrast."""
+        return float(np.median(effect_noise)) / 4
+
+    def restored(self, effects: Array) -> Array:
+        return RATIO.shown(effects)

@@ -1,0 +1,190 @@
+"""The terms of one study: their values on its rows, and their shares of the error rate."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ..._inputs.columns.column import spaced_rows
+from ..._inputs.columns.table import Table
+from ..._models.basis import pooled_levels
+from ..._numerics.design import TALL_ROWS, Design, row_chunks, shares_of_chunks, sum_over_chunks
+from ..._numerics.kernels import find_bins, gather_columns, mark_bins, multiply_rows
+from ..._numerics.parallel import Workers
+from ..._types import Array
+from .terms import MAX_PIECES, TERM_SHARE, Kind, Piece, Term, owners_of
+
+_MOST_KEPT = 20  # columns
+_ORDER_PRIORS = (1.0, 0.2, 0.6, 0.2)
+_LINE_PRIOR, _CURVE_PRIOR = 0.5, 0.1
+_STEP_PRIOR = 0.3 / 30  # neighbouring cuts are so alike that all of them count as about 30 tests
+_MIN_SIDE = 5
+_SAMPLE_ROWS = 50_000
+_LAST_BIN = np.iinfo(np.int16).max
+
+
+def bin_numbers(values: Array, n_bins: int) -> Array:
+    """Quantile bins from 1 up, and 0 for missing. A much repeated value has a bin to itself."""
+    sample = values[spaced_rows(len(values), _SAMPLE_ROWS)]
+    distinct, counts = np.unique(sample[~np.isnan(sample)], return_counts=True)
+    up_to = np.cumsum(counts)
+    ends = np.arange(len(distinct))
+    if len(distinct) > n_bins:
+        ends = np.searchsorted(up_to, np.arange(1, n_bins) / n_bins * up_to[-1])
+        ends = np.union1d(ends, np.flatnonzero(counts[1:] * n_bins > up_to[-1]))
+    ends = ends[(up_to[ends] >= _MIN_SIDE) & (up_to[ends] <= counts.sum() - _MIN_SIDE)]
+    return find_bins(values, distinct[ends])
+
+
+class Dictionary:
+    """Evaluates terms on one study. Covariates are binned when first needed."""
+
+    def __init__(self, table: Table, design: Design, workers: Workers) -> None:
+        self.table, self.design, self.workers, groups = table, design, workers, design.groups
+        self.group = np.append(-1, np.repeat(np.arange(len(groups.sizes)), groups.sizes))
+        self.lines = 1 + groups.columns(np.flatnonzero(~groups.curved))
+        self._n_bins = int(np.clip(len(design.matrix) // 25, 10, 250))
+        self._bins: dict[int, Array] = {}
+        self._counts: dict[int, Array] = {}
+        self._columns: dict[int, Array] = {}
+
+    def is_factor(self, covariate: int) -> bool:
+        return self.table.kinds[covariate] == "factor"
+
+    def bins(self, covariate: int) -> Array:
+        if covariate not in self._bins:
+            values = np.ascontiguousarray(self.table.values[:, covariate])
+            factor = self.is_factor(covariate)
+            codes = 1 + pooled_levels(values) if factor else bin_numbers(values, self._n_bins)
+            self._bins[covariate] = codes.astype(np.int16, copy=False)
+        return self._bins[covariate]
+
+    def piece(self, column: int) -> Piece:
+        return Piece(int(self.design.groups.owners[self.group[column]]), Kind.COLUMN, int(column))
+
+    def groups_of(self, covariates: Iterable[int]) -> Array:
+        return np.flatnonzero(np.isin(self.design.groups.owners, list(covariates)))
+
+    def lines_of(self, covariates: Iterable[int]) -> list[Piece]:
+        """The straight columns of some covariates, in their order."""
+        owners = self.design.groups.owners[self.group[self.lines]]
+        return [self.piece(column) for j in covariates for column in self.lines[owners == j]]
+
+    def _share_above(self, piece: Piece) -> float:
+        if piece.covariate not in self._counts:
+            self._counts[piece.covariate] = np.bincount(self.bins(piece.covariate))
+        counts = self._counts[piece.covariate]
+        return float(counts[piece.at + 1 :].sum() / counts[1:].sum())
+
+    def _keep(self, columns: list[int]) -> None:
+        """Columns are slow to read from a tall design. The first asked for are asked for most."""
+        matrix = self.design.matrix
+        room = _MOST_KEPT - len(self._columns) if len(matrix) >= TALL_ROWS else 0
+        if not (new := [column for column in columns if column not in self._columns][:room]):
+            return
+        values, index = np.empty((len(new), len(matrix)), matrix.dtype), np.array(new, np.intp)
+
+        def fill(rows: slice) -> None:
+            part = np.empty_like(values[:, rows])
+            gather_columns(matrix[rows], index, part)
+            values[:, rows] = part
+
+        self.workers.map(fill, row_chunks(len(matrix)))
+        self._columns.update(zip(new, values, strict=True))
+
+    def _ranges(self, pieces: Iterable[Piece]) -> tuple[Array, Array]:
+        """Each piece's first and last bin, and what it loses wherever its covariate is seen."""
+        ends, shifts = [], []
+        for piece in pieces:
+            closed = {Kind.UP_TO: (1, piece.at), Kind.LEVEL: (piece.at, piece.at)}
+            ends.append(closed.get(piece.kind, (piece.at + 1, _LAST_BIN)))
+            shifts.append(self._share_above(piece) if piece.kind == Kind.ACROSS else 0.0)
+        return np.array(ends, np.int16), np.array(shifts)
+
+    def _reader(self, pieces: list[Piece]) -> tuple[list[Piece], Callable[[slice, Array], None]]:
+        """Sorted pieces in a new order, and a function that writes their values on some rows."""
+        columns = [piece for piece in pieces if piece.kind == Kind.COLUMN]
+        self._keep([piece.at for piece in columns])
+        kept = [piece for piece in columns if piece.at in self._columns]
+        unread = [piece for piece in columns if piece not in kept]
+        cuts = [piece for piece in pieces if piece.kind != Kind.COLUMN]
+        index = np.array([piece.at for piece in unread], np.intp)
+        binned = [
+            (self.bins(j), *self._ranges(own)) for j, own in groupby(cuts, lambda p: p.covariate)
+        ]
+
+        def read(rows: slice, out: Array) -> None:
+            gather_columns(self.design.matrix[rows], index, out)
+            for k, piece in enumerate(kept, len(unread)):
+                out[k] = self._columns[piece.at][rows]
+            start = len(columns)
+            for bins, ends, shifts in binned:
+                mark_bins(bins[rows], ends, shifts, out[start:])
+                start += len(ends)
+
+        return unread + kept + cuts, read
+
+    def evaluator(self, terms: Sequence[Term], real: Any = None) -> Callable[[slice, Array], Array]:
+        """A function of some rows and their multiplier, which gives that times each term.
+
+        Its values are ``real``, by default in the design's precision.
+        """
+        real = real or self.design.matrix.dtype
+        pieces, read = self._reader(sorted(set().union(*terms)))
+        position = {piece: k for k, piece in enumerate(pieces)}
+        index = np.full((len(terms), MAX_PIECES), len(pieces), np.intp)  # the last factor is 1
+        for own, term in zip(index, terms, strict=True):
+            own[: len(term)] = [position[piece] for piece in term]
+
+        def evaluate(rows: slice, multiplier: Array) -> Array:
+            factors = np.empty((len(pieces) + 1, len(multiplier)), real)
+            read(rows, factors)
+            factors[-1] = 1
+            out = np.empty((len(terms), len(multiplier)), real)
+            multiply_rows(factors, index, np.ascontiguousarray(multiplier, real), out)
+            return out
+
+        return evaluate
+
+    def values(self, terms: Sequence[Term]) -> Array:
+        """As (term, row)."""
+        return self.evaluator(terms, float)(slice(None), np.ones(len(self.design.matrix)))
+
+    def cross(self, first: Sequence[Term], second: Sequence[Term], multiplier: Array) -> Array:
+        """The cross-products of two lists of terms, each times ``multiplier``."""
+        evaluate = self.evaluator([*first, *second])
+
+        def sums(rows: slice) -> Array:
+            values = evaluate(rows, multiplier[rows])
+            return values[: len(first)] @ values[len(first) :].T
+
+        return sum_over_chunks(sums, len(multiplier), self.workers)
+
+    def combine(self, terms: Sequence[Term], coefficients: Array, multiplier: Array) -> Array:
+        """``multiplier`` times a sum of terms, for each row of ``coefficients``."""
+        evaluate, cast = self.evaluator(terms), coefficients.astype(self.design.matrix.dtype)
+        out = np.empty((*cast.shape[:-1], len(multiplier)), cast.dtype)
+
+        def fill(chunks: list[slice]) -> None:
+            for rows in chunks:
+                out[..., rows] = cast @ evaluate(rows, multiplier[rows])
+
+        self.workers.map(fill, shares_of_chunks(len(multiplier)))
+        return out
+
+    def _piece_prior(self, piece: Piece) -> float:
+        groups = self.design.groups
+        if piece.kind == Kind.LEVEL:
+            return 0.5 / (1 + groups.sizes[groups.owners == piece.covariate].sum())
+        if piece.kind != Kind.COLUMN:
+            return _STEP_PRIOR
+        group = self.group[piece.at]
+        return _CURVE_PRIOR if groups.curved[group] else _LINE_PRIOR / groups.sizes[group]
+
+    def share(self, term: Term) -> float:
+        """A term's part of each owner's chance of false selection. Simple terms get the most."""
+        partners = float(self.design.groups.n_covariates) ** (len(owners_of(term)) - 1)
+        pieces = math.prod(map(self._piece_prior, term))
+        return float(TERM_SHARE * _ORDER_PRIORS[len(term)] * pieces / partners)

@@ -1,0 +1,65 @@
+"""What the search hands on: the fitted effect, and each term's evidence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._numerics.regression import Regression
+from ..._types import Array
+from .terms import Term
+from .working_model import Part, WorkingModel
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One term, tested given the rest of the model."""
+
+    term: Term
+    share: float
+    statistic: float
+    influence: Array  # each row's part of its z statistic
+
+
+@dataclass(frozen=True)
+class EffectModel:
+    groups: list[int]  # of the design
+    findings: list[Finding]
+    closing: list[Term]  # products that are fitted whatever their size
+    coefficients: Array  # intercept, groups' columns, found terms, closing terms
+    left: Array
+
+    @property
+    def terms(self) -> list[Term]:
+        return [finding.term for finding in self.findings] + self.closing
+
+
+def finished(state: WorkingModel, closing: list[Term]) -> EffectModel:
+    groups = [part for part in state.parts if not isinstance(part, tuple)]
+    terms = state.terms()
+    parts: list[Part] = [*groups, *terms, *closing]
+    fit, everything = state.regression(parts, bool(terms)), list(range(1, len(parts) + 1))
+    beta = fit.coefficients(everything)
+    left = state.y - state.predict(parts, beta[None])[0] if terms else state.left
+    findings = _findings(state, fit, parts[: len(groups) + len(terms)], terms) if terms else []
+    return EffectModel(groups, findings, closing, beta, left)
+
+
+def _findings(
+    state: WorkingModel, fit: Regression, parts: list[Part], terms: list[Term]
+) -> list[Finding]:
+    """A term's estimate is d'y for a direction d. Row i's influence is d_i times its residual
+    without the term, scaled so that the influences add up to the term's z statistic.
+    """
+    model = list(range(1, len(parts) + 1))
+    inverse, beta = fit.inverse(model), fit.coefficients(model)[fit.columns(model)]
+    statistics, first = fit.if_dropped(model)[-len(terms) :], len(beta) - len(terms)
+    left = state.y - state.predict(parts, beta[None])[0]
+    findings = []
+    directions = state.predict(parts, inverse[first:])
+    for k, (term, statistic, direction) in enumerate(
+        zip(terms, statistics, directions, strict=True), first
+    ):
+        without = left + direction * beta[k] / inverse[k, k]
+        direction *= without * np.sqrt(statistic) / beta[k]
+        findings.append(Finding(term, state.share(term), statistic, direction))
+    return findings

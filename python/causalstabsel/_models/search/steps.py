@@ -1,0 +1,141 @@
+"""The search itself: admit, exchange and drop terms until none of those helps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._numerics.regression import Regression
+from ..._numerics.stepwise import WeightedGram
+from ..._types import Array
+from ..residuals import Residuals
+from .additive import AdditiveFits
+from .candidates import newcomers, refinements
+from .closing import close
+from .dictionary import Dictionary
+from .findings import EffectModel, finished
+from .screening import Screen
+from .terms import differ_in_one_piece
+from .working_model import Part, WorkingModel
+
+_MOST_ROUNDS = 30
+_MOST_EXCHANGED = 8  # terms; with more, the evidence is ample for admitting and dropping alone
+_EXCHANGE_GAIN = 0.5  # in log evidence, so that the search cannot go round in circles
+
+
+def _merits(state: WorkingModel, parts: Sequence[Part], statistics: Array) -> Array:
+    """Log p-values over shares: lower is better."""
+    shares = [state.share(part) for part in parts]
+    return np.round(state.log_p(parts, statistics) - np.log(shares), 6)
+
+
+def _admitted(state: WorkingModel, fit: Regression, parts: list[Part]) -> list[int]:
+    """Forward selection. Block k is ``parts[k - 1]``, and the state's own come first."""
+    count = len(state.parts)
+    model, others = list(range(1, count + 1)), list(range(count + 1, len(parts) + 1))
+    levels = {k: np.log(state.entry_level(parts[k - 1], state.clear)) for k in others}
+    least = np.inf
+    while others:
+        statistics, waiting = fit.if_added(model, others), [parts[k - 1] for k in others]
+        room = state.max_columns - len(fit.columns(model))
+        passing = state.log_p(waiting, statistics) < [levels[k] for k in others]
+        passing &= [len(fit.blocks[k]) <= room for k in others]
+        best = int(np.where(passing, _merits(state, waiting, statistics), np.inf).argmin())
+        # What is far weaker than the round's best may only be its shadow, so it waits.
+        least = statistics[best] / 10 if len(model) == count else least
+        if not passing[best] or statistics[best] < least:
+            break
+        model.append(others.pop(best))
+    return model
+
+
+def _exchanged(
+    state: WorkingModel, fit: Regression, parts: list[Part], model: list[int]
+) -> list[int]:
+    """Let each product give way to a better one that differs from it in one piece.
+
+    A rough shape, or a neighbour, may have come first and left too little for the right term.
+    """
+    for k in list(model):
+        term = parts[k - 1]
+        if not isinstance(term, tuple) or len(term) < 2:
+            continue
+        rivals = [
+            at
+            for at, part in enumerate(parts, 1)
+            if at not in model and isinstance(part, tuple) and differ_in_one_piece(term, part)
+        ]
+        if rivals:
+            rest, tried = [at for at in model if at != k], [k, *rivals]
+            gains = fit.without_sandwich().if_added(rest, tried)
+            gains *= fit.if_added(rest, [k])[0] / max(gains[0], 1e-300)
+            merits = _merits(state, [parts[at - 1] for at in tried], gains)
+            if merits.min() < merits[0] - _EXCHANGE_GAIN:
+                model = [*rest, tried[int(merits.argmin())]]
+    return model
+
+
+def _explained_away(
+    state: WorkingModel, fit: Regression, parts: list[Part], model: list[int]
+) -> list[int]:
+    """Let a curve give way to a product of two other lines that fits better, and accounts for it.
+
+    A covariate between two others bends with their product. It enters first, being simpler, and
+    leaves too little for the product to enter beside it. Wider exchanges cost more than they gain.
+    """
+    groups = {k for k in model if not isinstance(parts[k - 1], tuple)}
+    if not (curves := {k for k in groups if state.groups.curved[parts[k - 1]]}):
+        return model
+    owners = {k: state.owners(part) for k, part in enumerate(parts, 1)}
+    products = [k for k in owners if k not in model and state.is_two_lines(parts[k - 1])]
+    plain = fit.without_sandwich()
+    for k in sorted(curves):
+        rest = [at for at in model if at != k]
+        if not (rivals := [at for at in products if owners[k].isdisjoint(owners[at])]):
+            continue
+        best = rivals[int(plain.if_added(rest, rivals).argmax())]
+        # Its owners bend with it too, so they are left out of the comparison.
+        base = [at for at in rest if not (at in curves and owners[at] < owners[best])]
+        own, other = plain.if_added(base, [k, best])
+        if other > own and plain.if_added([*base, best], [k])[0] < own / 2:
+            state.successors.add(parts[best - 1])
+            trial = state.pruned(fit, parts, [*rest, best], groups, state.clear)
+            if best in state.pruned(fit, parts, trial, {best}, state.clear):
+                return trial
+            state.successors.remove(parts[best - 1])
+    return model
+
+
+def _step(state: WorkingModel, pool: list[Part]) -> bool:
+    """Admit what passes from a pool, and drop what that makes needless. True if any stayed."""
+    known = set(state.parts)
+    parts = state.parts + [part for part in dict.fromkeys(pool) if part not in known]
+    fit = state.regression(parts)
+    model = _admitted(state, fit, parts)
+    if len(model) == len(known) and len(state.terms()) <= _MOST_EXCHANGED:
+        model = _explained_away(state, fit, parts, _exchanged(state, fit, parts, model))
+    clear = state.clear or state.clear_in(fit, parts, model, set(model))
+    model = state.pruned(fit, parts, model, set(model), clear)
+    state.clear = state.clear_in(fit, parts, model, set(model))
+    if {parts[k - 1] for k in model} != known:
+        state.settle(fit, parts, model)
+    return not known.issuperset(state.parts)
+
+
+def search_effect(state: WorkingModel, groups: list[int]) -> EffectModel:
+    """Start from some groups of the additive design."""
+    state.settle(state.regression(groups, sandwich=False), groups, [*range(1, len(groups) + 1)])
+    _step(state, [])
+    for _ in range(_MOST_ROUNDS):
+        screen = Screen(state.dictionary, state.contrast, state.left)
+        if not (_step(state, refinements(state, screen)) or _step(state, newcomers(state, screen))):
+            break
+    return finished(state, close(state) if state.terms() else [])
+
+
+def search_afresh(
+    dictionary: Dictionary, residuals: Residuals, cell: Array, on_demand: bool = False
+) -> EffectModel:
+    """Start from the groups that forward selection finds."""
+    gram = WeightedGram(dictionary.design, residuals.contrast, on_demand=on_demand)
+    groups = AdditiveFits(gram, residuals.residual, cell, dictionary.workers).completed([])
+    return search_effect(WorkingModel(dictionary, residuals, cell), groups)

@@ -1,0 +1,154 @@
+"""The model of the effect as the search has it so far, and the tests that change it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._models.residuals import Residuals
+from ..._numerics.design import shares_of_chunks
+from ..._numerics.kernels import add_columns_by_label
+from ..._numerics.regression import Regression, log_p_values
+from ..._numerics.stepwise import KEEP_LEVEL
+from ..._types import Array
+from .dictionary import Dictionary
+from .terms import TERM_SHARE, Kind, Term, owners_of
+
+_CLEAR = 1e-3  # false covariates expected at the evidence from which one counts as clear
+_FIRST_SHAPE = 0.2  # false terms expected among clear covariates, before any misfit is seen
+_FURTHER_SHAPES = 1e-3  # the level for those terms once it is
+_SUCCESSOR = 5e-3  # the level at which a term keeps the place that it took from a curve
+
+Part: TypeAlias = int | Term  # a group of the design, or a term
+
+
+class WorkingModel:
+    def __init__(self, dictionary: Dictionary, residuals: Residuals, cell: Array) -> None:
+        self.dictionary, self.groups = dictionary, dictionary.design.groups
+        self.contrast, self.y = residuals.contrast, residuals.residual
+        self.cell, self.n_cells = cell, int(cell.max()) + 1
+        self.max_columns = max(2, self.n_cells // 3)
+        self.level = min(KEEP_LEVEL, 1 / self.groups.n_covariates)
+        self.parts: list[Part] = []
+        self.left = self.y
+        self.clear: list[int] = []  # strongest first
+        self.successors: set[Part] = set()  # terms that took a curve's place
+        self._shares: dict[Part, float] = {}
+
+    def terms(self) -> list[Term]:
+        return [part for part in self.parts if isinstance(part, tuple)]
+
+    def columns(self, part: Part) -> list[Term]:
+        if isinstance(part, tuple):
+            return [part]
+        return [(self.dictionary.piece(column + 1),) for column in self.groups.columns([part])]
+
+    def owners(self, part: Part) -> frozenset[int]:
+        return owners_of(self.columns(part)[0])
+
+    def is_two_lines(self, part: Part) -> bool:
+        if not isinstance(part, tuple) or not len(part) == len(owners_of(part)) == 2:
+            return False
+        return all(one.kind == Kind.COLUMN and one.at in self.dictionary.lines for one in part)
+
+    def share(self, part: Part) -> float:
+        if not isinstance(part, tuple):
+            return float(self.groups.shares[part])
+        if part not in self._shares:
+            self._shares[part] = self.dictionary.share(part)
+        return self._shares[part]
+
+    def log_p(self, parts: Sequence[Part], statistics: Array) -> Array:
+        sizes = [1 if isinstance(part, tuple) else self.groups.sizes[part] for part in parts]
+        return log_p_values(statistics, np.array(sizes, float))
+
+    def entry_level(self, part: Part, clear: Sequence[int]) -> float:
+        """A term in clear covariates can select nothing new, so it needs less evidence."""
+        level = self.level * self.share(part)
+        if not isinstance(part, tuple) or not owners_of(part) <= set(clear):
+            return level
+        among_clear = (self.groups.n_covariates / len(clear)) ** (len(owners_of(part)) - 1)
+        level = _FIRST_SHAPE / len(clear) * self.share(part) / TERM_SHARE * among_clear
+        return max(level, _FURTHER_SHAPES) if self.terms() else level
+
+    def _keep_level(self, part: Part, clear: Sequence[int]) -> float:
+        if not isinstance(part, tuple):
+            return KEEP_LEVEL
+        return max(2 * self.entry_level(part, clear), _SUCCESSOR * (part in self.successors))
+
+    def _sums(self, terms: list[Term], sandwich: bool) -> list[Array]:
+        """The Gram matrix, the cross-products and, if wanted, each cell's scores."""
+        real = self.dictionary.design.matrix.dtype
+        evaluate = self.dictionary.evaluator(terms)
+
+        def sums(chunks: list[slice]) -> list[Array]:
+            gram, cross = np.zeros((len(terms),) * 2), np.zeros(len(terms))
+            by_cell = np.zeros((len(terms), self.n_cells if sandwich else 0), real)
+            for rows in chunks:
+                values = evaluate(rows, self.contrast[rows])
+                gram += values @ values.T
+                cross += values @ self.y[rows].astype(real, copy=False)
+                if sandwich:
+                    left = self.left[rows].astype(real, copy=False)
+                    add_columns_by_label(values, left, self.cell[rows].astype(int), by_cell)
+            return [gram, cross, by_cell]
+
+        shares = self.dictionary.workers.stream(sums, shares_of_chunks(len(self.y)))
+        totals = [part.astype(float, copy=False) for part in next(shares)]
+        for found in shares:
+            for total, part in zip(totals, found, strict=True):
+                total += part
+        return totals
+
+    def regression(self, parts: Sequence[Part], sandwich: bool = True) -> Regression:
+        blocks: list[list[Term]] = [[()], *map(self.columns, parts)]
+        gram, cross, by_cell = self._sums([term for block in blocks for term in block], sandwich)
+        inflation = 1 / max(1 - sum(map(len, blocks[: 1 + len(self.parts)])) / len(self.y), 0.25)
+        noise = max(float(np.sum((self.contrast * self.left) ** 2) / gram[0, 0]), 1e-12)
+        edges = np.cumsum([0, *map(len, blocks)])
+        spans = [np.arange(*ends) for ends in pairwise(edges)]
+        return Regression(gram, cross, inflation * (by_cell @ by_cell.T), inflation * noise, spans)
+
+    def predict(self, parts: Sequence[Part], coefficients: Array) -> Array:
+        """Contrast times the effect, for each row of ``coefficients``."""
+        terms = [(), *(term for part in parts for term in self.columns(part))]
+        return self.dictionary.combine(terms, coefficients, self.contrast)
+
+    def pruned(
+        self,
+        fit: Regression,
+        parts: Sequence[Part],
+        model: list[int],
+        open_: set[int],
+        clear: Sequence[int],
+    ) -> list[int]:
+        """Backward elimination among the ``open_`` blocks. Block k is ``parts[k - 1]``."""
+        model = list(model)
+        levels = {k: np.log(self._keep_level(parts[k - 1], clear)) for k in open_}
+        while not open_.isdisjoint(model):
+            log_p = self.log_p([parts[k - 1] for k in model], fit.if_dropped(model))
+            excess = log_p - [levels.get(k, np.inf) for k in model]
+            if excess.max() <= 0:
+                break
+            del model[int(excess.argmax())]
+        return model
+
+    def clear_in(
+        self, fit: Regression, parts: Sequence[Part], model: list[int], open_: set[int]
+    ) -> list[int]:
+        """The covariates with overwhelming evidence from one of the ``open_`` blocks."""
+        log_p = self.log_p([parts[k - 1] for k in model], fit.if_dropped(model))
+        limit = np.log(_CLEAR / self.groups.n_covariates)
+        ranked = sorted(
+            (p - np.log(self.share(parts[k - 1])), k)
+            for p, k in zip(log_p, model, strict=True)
+            if k in open_
+        )
+        owners = (j for p, k in ranked if p < limit for j in sorted(self.owners(parts[k - 1])))
+        return list(dict.fromkeys(owners))
+
+    def settle(self, fit: Regression, parts: Sequence[Part], model: list[int]) -> None:
+        self.parts = [parts[k - 1] for k in model]
+        beta = fit.inverse(model) @ fit.cross[fit.columns(model)]
+        self.left = self.y - self.predict(self.parts, beta[None])[0]

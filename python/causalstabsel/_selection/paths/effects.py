@@ -1,0 +1,122 @@
+"""What a subsample's selector gets as its response: CATE estimates, or the residualised outcome.
+
+``prepare`` does the work that all subsamples share, and ``estimate`` the rest.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..._inputs.choices import Meta
+from ..._models.learners import Learner
+from ..._models.regressors import RIDGE_PENALTY
+from ..._numerics.moments import Moments, Outcomes, cross_by_subsample
+from ..._numerics.parallel import Workers
+from ..._numerics.plan import Plan
+from ..._types import Array
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A subsample's responses, in one of two forms. The second needs no pass over its rows."""
+
+    values: Array | None = None  # (rows, replays)
+    cross: Array | None = None  # (replays, columns): products with the selector's design
+
+
+class Effects(Protocol):
+    def prepare(self, outcomes: Outcomes, workers: Workers) -> Any: ...
+
+    def estimate(self, subsample: int, prepared: Any) -> Estimates: ...
+
+
+@dataclass(frozen=True)
+class CateEstimates:
+    """Lines 3 and 4 of Algorithm 1: train on the complement, predict on the subsample."""
+
+    learner: Learner
+    plan: Plan
+
+    def prepare(self, outcomes: Outcomes, workers: Workers) -> Outcomes:
+        return outcomes
+
+    def estimate(self, subsample: int, prepared: Outcomes) -> Estimates:
+        plan = self.plan
+        train, test = plan.complement(subsample), plan.rows(subsample)
+        seed = int(plan.seeds[subsample])
+        return Estimates(self.learner.fit_predict(train, prepared.at(train, plan), test, seed))
+
+
+@dataclass(frozen=True)
+class ResidualOutcomes:
+    """The subsample's own residualised outcomes, whose mean is contrast times effect."""
+
+    plan: Plan
+
+    def prepare(self, outcomes: Outcomes, workers: Workers) -> Outcomes:
+        return outcomes
+
+    def estimate(self, subsample: int, prepared: Outcomes) -> Estimates:
+        return Estimates(prepared.at(self.plan.rows(subsample), self.plan))
+
+
+@dataclass(frozen=True)
+class SummedResidualOutcomes:
+    """``ResidualOutcomes`` for a lasso on a tall study, from block sums."""
+
+    matrix: Array
+    contrast: Array
+    plan: Plan
+
+    def prepare(self, outcomes: Outcomes, workers: Workers) -> Array:
+        return cross_by_subsample(self.matrix, self.contrast, outcomes, self.plan, workers)[0]
+
+    def estimate(self, subsample: int, prepared: Array) -> Estimates:
+        return Estimates(cross=prepared[subsample])
+
+
+class SummedRidgeEstimates:
+    """``CateEstimates`` over ridge with a constant propensity, for a lasso.
+
+    Every step of the three meta-learners is then linear in each arm's sums.
+    """
+
+    def __init__(
+        self,
+        kind: Meta,
+        matrix: Array,
+        treatment: Array,
+        propensity: float,
+        plan: Plan,
+        workers: Workers,
+    ) -> None:
+        self.kind, self.propensity, self.plan = kind, propensity, plan
+        self.matrix, self.masks = matrix, (1 - treatment, treatment)
+        self.arms = [Moments(matrix, mask, plan, workers) for mask in self.masks]
+
+    def prepare(self, outcomes: Outcomes, workers: Workers) -> list[Array]:
+        sums = (
+            cross_by_subsample(self.matrix, m, outcomes, self.plan, workers) for m in self.masks
+        )
+        return [total - inside for inside, total in sums]
+
+    def estimate(self, subsample: int, prepared: list[Array]) -> Estimates:
+        inside = [arm.gram(subsample) for arm in self.arms]
+        gram0, gram1 = (arm.total - part for arm, part in zip(self.arms, inside, strict=True))
+        cross0, cross1 = (arm[subsample].T for arm in prepared)
+        penalty = np.diag(np.append(0, np.full(len(gram0) - 1, RIDGE_PENALTY)))
+
+        def ridge(gram: Array, cross: Array) -> Array:
+            return np.linalg.solve(gram + penalty, cross)
+
+        e, mu0, mu1 = self.propensity, ridge(gram0, cross0), ridge(gram1, cross1)
+        if not self.kind.uses_propensity:
+            tau = mu1 - mu0
+        elif not self.kind.doubly_robust:
+            tau = e * ridge(gram0, gram0 @ mu1 - cross0)
+            tau += (1 - e) * ridge(gram1, cross1 - gram1 @ mu0)
+        else:
+            correction = (cross1 - gram1 @ mu1) / e - (cross0 - gram0 @ mu0) / (1 - e)
+            tau = ridge(gram0 + gram1, (gram0 + gram1) @ (mu1 - mu0) + correction)
+        return Estimates(cross=((inside[0] + inside[1]) @ tau).T)

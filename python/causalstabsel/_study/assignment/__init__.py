@@ -1,0 +1,1 @@
+"""The owner of arms, the propensity and strata."""

@@ -1,0 +1,91 @@
+"""Which arm each row is in, and how it came to be there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._messages import InputError
+from ..._types import Array
+from ..sample.sample import Sample
+from .strata import Strata
+
+MIN_ARM = 10
+MIN_ARM_IN_GROUP = 3
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A treated arm against a control. In formulas z is the arm and e(x) the propensity."""
+
+    treatment: Array  # 1.0 or 0.0
+    labels: tuple[str, str]  # of the control and the treated arm
+    known: Array | None  # the propensity, if the design gives it
+    strata: Strata
+
+    def take(self, rows: Array | slice) -> "Assignment":
+        known = None if self.known is None else self.known[rows]
+        return Assignment(self.treatment[rows], self.labels, known, self.strata.take(rows))
+
+    @property
+    def arms(self) -> list[Array]:
+        """A mask of each arm's rows, in the order of ``labels``."""
+        return [self.treatment == z for z in (0, 1)]
+
+    def labelled_arms(self) -> Iterator[tuple[str, Array]]:
+        return zip(self.labels, self.arms, strict=True)
+
+    @property
+    def smallest_arm(self) -> int:
+        return min(int(arm.sum()) for arm in self.arms)
+
+    @property
+    def estimated(self) -> bool:
+        return self.known is None
+
+    @property
+    def balance(self) -> Array:
+        """What subsamples and folds keep in proportion: the arm, plus twice the stratum."""
+        return self.treatment + 2 * self.strata.codes
+
+    def contrasts(self, propensity: Array) -> Array:
+        """z - e(x), as (row, effect). Each column has mean zero given the covariates."""
+        return (self.treatment - propensity)[:, None]
+
+    def divisor(self, propensity: Array, clip: float) -> Array:
+        """The propensity to divide by: an estimate stays ``clip`` away from 0 and 1."""
+        return np.clip(propensity, clip, 1 - clip) if self.estimated else propensity
+
+    def cells(self, inside: Array) -> list[Array]:
+        """A mask of a group's rows in each arm."""
+        return [inside & arm for arm in self.arms]
+
+    def check(self, sample: Sample) -> None:
+        for label, inside in self.labelled_arms():
+            if inside.sum() < MIN_ARM:
+                raise InputError(
+                    f"Arm '{label}' of `treatment` has {inside.sum()} usable rows, too few to fit: "
+                    f"each arm needs at least {MIN_ARM}."
+                )
+            sample.check_arm(label, inside)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "treated": self.labels[1],
+            "control": self.labels[0],
+            "n_treated": int(self.treatment.sum()),
+            "n_strata": int(self.strata.codes.max()) + 1 if self.strata.given else None,
+            "propensity": "estimated" if self.estimated else "known",
+        }
+
+
+def doubly_robust_scores(
+    y: Array, treatment: Array, propensity: Array, mu0: Array, mu1: Array
+) -> Array:
+    """The AIPW scores of Robins, Rotnitzky and Zhao (1994):
+
+    mu1 - mu0 + z (y - mu1) / e - (1 - z) (y - mu0) / (1 - e).
+    """
+    treated, control = treatment / propensity, (1 - treatment) / (1 - propensity)
+    return mu1 - mu0 + treated * (y - mu1) - control * (y - mu0)

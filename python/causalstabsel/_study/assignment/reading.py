@@ -1,0 +1,103 @@
+"""The arguments `treatment`, `propensity` and `strata`, as an ``Assignment``."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._inputs.arguments import Vector, read_labels
+from ..._inputs.checks import check_number
+from ..._inputs.columns.coding import Binary
+from ..._inputs.columns.column import Column
+from ..._inputs.columns.reading import read_column, read_groups
+from ..._messages import InputError
+from ..._types import Array
+from ..sample.sample import Sample
+from .assignment import Assignment
+from .strata import Strata
+
+
+def _read_propensity(propensity: Any, argument: str, notes: list[str]) -> Column:
+    if isinstance(propensity, Real) or getattr(propensity, "shape", None) == ():
+        value = propensity if isinstance(propensity, Real) else propensity.item()
+        return Column(np.array(check_number(argument, value, 0, 1)))
+    column = read_column(propensity, argument, notes)
+    if column.kind != "number":
+        raise InputError("`propensity` must hold probabilities: one number, or one for each row.")
+    return column
+
+
+TREATMENT = Vector("treatment", read_labels, needed=True, observed=True)
+ASSIGNMENT_VECTORS = (Vector("propensity", _read_propensity), Vector("strata", read_groups))
+
+
+def _check_propensity(
+    values: Array,
+    assignment: Assignment,
+    sample: Sample,
+    arms: Binary,
+    copies: int,
+    notes: list[str],
+) -> None:
+    """Each stratum's sum of w (z - e) is compared with its error, the root of sum w^2 e (1 - e)."""
+    if outside := int((~((values > 0) & (values < 1))).sum()):
+        raise InputError(
+            f"`propensity` must lie strictly between 0 and 1, and {outside:,} values do not or "
+            "are missing. Correct them, or leave out rows that could not have had either arm."
+        )
+    if arms.guessed and (values != 0.5).any():
+        raise InputError(
+            f"`propensity` is the probability of the treated arm, which could be '{arms.zero}' "
+            f"or '{arms.one}'. Say which with `treated`."
+        )
+    weights, strata = sample.weights, assignment.strata.codes
+    excess = np.bincount(strata, weights * (assignment.treatment - values))
+    gaps = np.abs(excess) / np.sqrt(np.bincount(strata, weights**2 * values * (1 - values)))
+    if gaps.max() > 5 * np.sqrt(copies):
+        inside = strata == gaps.argmax()
+        values, treatment = values[inside], assignment.treatment[inside]
+        notes.append(
+            f"`propensity` averages {values.mean():.2f}, but {treatment.mean():.0%} of rows are "
+            f"treated{' in one stratum' * assignment.strata.given}. It should be the "
+            f"probability of '{arms.one}' among the two arms compared."
+        )
+
+
+def _read_strata(column: Column, rows: Array, treatment: Array, notes: list[str]) -> Strata:
+    labels = column.values[rows]
+    if gaps := int(np.isnan(labels).sum()):
+        raise InputError(f"`strata` is missing in {gaps:,} rows. Give every row a stratum.")
+    codes = pd.factorize(labels)[0]
+    lopsided = (np.bincount(codes, treatment) % np.bincount(codes) == 0)[codes].mean()
+    if lopsided > 0.5:
+        raise InputError(
+            f"{lopsided:.0%} of rows are in `strata` that hold only one arm. Give coarser strata. "
+            "Groups that were assigned to arms whole are `clusters`."
+        )
+    if lopsided > 0.05:
+        notes.append(
+            f"{lopsided:.0%} of rows are in `strata` that hold only one arm, so they are compared "
+            "with rows of other strata. Merge those strata, or leave them out."
+        )
+    return Strata(codes) if codes.any() else Strata.none(len(codes))
+
+
+def read_assignment(
+    columns: Mapping[str, Column],
+    rows: Array,
+    arms: Binary,
+    sample: Sample,
+    copies: int,
+    notes: list[str],
+) -> Assignment:
+    """``copies`` is how many imputations stack each patient's rows."""
+    treatment, strata = arms.values[rows], Strata.none(sample.n_rows)
+    if "strata" in columns:
+        strata = _read_strata(columns["strata"], rows, treatment, notes)
+    known = columns["propensity"].values[rows] if "propensity" in columns else None
+    assignment = Assignment(treatment, (arms.zero, arms.one), known, strata)
+    if known is not None:
+        _check_propensity(known, assignment, sample, arms, copies, notes)
+    return assignment

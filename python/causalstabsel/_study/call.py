@@ -1,0 +1,168 @@
+"""From the arguments of a call to a ``Study``."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._inputs.arguments import EARLIER_NOTES, Vector, study_arguments
+from .._inputs.columns.coding import Binary, code_treatment
+from .._inputs.columns.column import Column
+from .._inputs.columns.missing_codes import missing_code_notes
+from .._inputs.columns.reading import read_column
+from .._inputs.columns.table import Table, check_cells, check_indexes, check_lengths, read_table
+from .._messages import InputError, listing
+from .._types import Array
+from .assignment.reading import ASSIGNMENT_VECTORS, TREATMENT, read_assignment
+from .audit import refuse_extreme_scales, refuse_identifiers, refuse_leaks
+from .imputations import Imputations, as_observed, split_markers
+from .outcomes.outcome import Offered
+from .outcomes.registry import arranged, checked_scale, outcome_vectors, read_outcome
+from .repeats import repeat_notes
+from .sample.reading import SAMPLE_VECTORS, read_sample, weightless_rows
+from .study import Study, checked
+
+_Y = Vector("y", read_column, needed=True, observed=True)
+
+
+def _read_columns(
+    vectors: list[Vector], data: dict[str, Any], n_rows: int, notes: list[str]
+) -> dict[str, Column]:
+    columns = {}
+    for vector in vectors:
+        if data[vector.name] is None:
+            raise InputError(f"`{vector.name}` is required: give one value for each row of `X`.")
+        column = vector.read(data[vector.name], vector.name, notes)
+        columns[vector.name] = (
+            column if column.values.ndim else Column(np.full(n_rows, column.values))
+        )
+    check_lengths(n_rows, dict(columns))
+    return columns
+
+
+def _with_adjusters(table: Table, adjust_for: Any, notes: list[str]) -> Table:
+    if adjust_for is None:
+        return table
+    extra = read_table(adjust_for, "adjust_for", notes, prefix="adjust")
+    check_lengths(len(table.values), {"adjust_for": extra})
+    if shared := [name for name in extra.names if name in set(table.names)]:
+        raise InputError(
+            f"Column {listing(shared)} is in both `X` and `adjust_for`. Keep it in one: "
+            "candidates are adjusted for too."
+        )
+    return table.beside(extra)
+
+
+def _usable_rows(
+    vectors: list[Vector],
+    columns: dict[str, Column],
+    arms: Binary,
+    offered: Array,
+    missing: str,
+    notes: list[str],
+) -> tuple[Array, dict[str, int]]:
+    """Rows in either arm with a known outcome and some weight, and the counts of the others."""
+    other_arm = offered & np.isnan(arms.values) & ~np.isnan(columns["treatment"].values)
+    weightless = offered & ~other_arm & weightless_rows(columns)
+    rows, lacking = offered & ~other_arm & ~weightless, []
+    incomplete = np.zeros(len(rows), bool)
+    for name, observed in ((vector.name, vector.observed) for vector in vectors if vector.needed):
+        if np.isinf(columns[name].values).any():
+            raise InputError(f"`{name}` has infinite values. Correct them or make them missing.")
+        gaps = np.isnan(columns[name].values) & rows
+        if gaps.any() and missing == "error":
+            raise InputError(
+                f"`{name}` is missing in {gaps.sum():,} rows. Drop them, or set `missing` to "
+                "'handle'."
+            )
+        lacking += [f" or `{name}`"] * bool(gaps.any() and not observed)
+        incomplete |= gaps
+    reasons = {
+        f"their outcome or treatment{''.join(lacking)} is missing": incomplete,
+        "their weight is zero": weightless,
+    }
+    notes += [
+        f"{left.sum():,} of {offered.sum():,} rows were left out because {reason}."
+        for reason, left in reasons.items()
+        if left.any()
+    ]
+    if not (rows & ~incomplete).any():
+        raise InputError(
+            "No row can be used. Check `y`, `treatment` and any `weights` for missing values."
+        )
+    counts = {"n_incomplete": incomplete, "n_other_arms": other_arm, "n_zero_weight": weightless}
+    return rows & ~incomplete, {name: int(left.sum()) for name, left in counts.items()}
+
+
+def _audited(study: Study) -> Study:
+    table, notes, y = study.table, study.notes, study.outcome.y[:, None]
+    names, treatment = [f"Column '{name}'" for name in table.names], study.assignment.treatment
+    refuse_extreme_scales(table.values, names)
+    refuse_extreme_scales(y, ["`y`"])
+    refuse_identifiers(table, not study.sample.independent, notes)
+    notes += missing_code_notes(y, ["`y`"])
+    notes += missing_code_notes(table.values, names, table.kinds)
+    if study.sample.independent:
+        notes += repeat_notes(table, treatment)
+    study = checked(study)
+    refuse_leaks(study.table, {"treatment": treatment} | study.outcome.observed())
+    return study
+
+
+def _without_imputed_outcomes(
+    vectors: list[Vector], columns: dict[str, Column], imputations: Imputations
+) -> None:
+    for name in (vector.name for vector in vectors if vector.observed):
+        values = columns[name].values
+        columns[name] = replace(
+            columns[name], values=np.where(imputations.imputed(values), np.nan, values)
+        )
+    columns.setdefault("clusters", Column(imputations.patient.astype(float)))
+
+
+def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **options: Any) -> Study:
+    """Validate a study. Of ``options``, those in ``StudyArguments`` are used."""
+    notes: list[str] = list(options.get(EARLIER_NOTES, ()))
+    y, given = arranged(y, study_arguments(options))
+    scale = checked_scale(given)
+    data = vars(given) | {"y": y, "treatment": treatment}
+    optional = (*outcome_vectors(), *SAMPLE_VECTORS, *ASSIGNMENT_VECTORS)
+    vectors = [_Y, TREATMENT, *(vector for vector in optional if data[vector.name] is not None)]
+    by_row = {vector.name: data[vector.name] for vector in vectors}
+    check_indexes({"X": X, **by_row, "adjust_for": given.adjust_for})
+    X, imputations = split_markers(X, notes)
+    table = read_table(X, "X", notes)
+    input_names, n_input = table.names, len(table.values)
+    columns = _read_columns(vectors, data, n_input, notes)
+    table = _with_adjusters(table, given.adjust_for, notes)
+    completed, offered, n_imputations = None, np.ones(n_input, bool), None
+    if imputations is not None:
+        completed, offered, n_imputations = table, ~imputations.original, imputations.count
+        check_cells(table.take_rows(offered), missing)
+        table, missing = as_observed(table, imputations), "handle"
+        _without_imputed_outcomes(vectors, columns, imputations)
+
+    arms = code_treatment(columns["treatment"], given.treated, given.control, notes)
+    rows, left_out = _usable_rows(vectors, columns, arms, offered, missing, notes)
+    table = table if rows.all() else table.take_rows(rows)
+    check_cells(table, missing)
+    outcome = read_outcome(Offered(columns, rows, given, scale, notes))
+    sample = read_sample(columns, rows, notes)
+    study = Study(
+        table=table,
+        n_candidates=len(input_names),
+        input_names=input_names,
+        rows=np.flatnonzero(rows),
+        outcome=outcome,
+        assignment=read_assignment(columns, rows, arms, sample, n_imputations or 1, notes),
+        sample=sample,
+        intake={
+            "n_input": n_input,
+            **left_out,
+            "adjusted_for": table.names[len(input_names) :],
+            "n_imputations": n_imputations,
+        },
+        notes=notes,
+        completed=None if completed is None else completed.take_rows(rows),
+    )
+    return _audited(study)

@@ -1,0 +1,72 @@
+"""Multiply imputed data in mice's long format, which has the columns ``.imp`` and ``.id``.
+
+An imputed value was drawn from a model of this study's outcomes, so it repeats their chance
+patterns and is no evidence of modification. Imputations adjust for confounding, in the propensity.
+Elsewhere an imputed number is replaced by its prediction from the other covariates alone.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.columns.reading import as_pandas, read_groups
+from .._inputs.columns.table import Table
+from .._messages import InputError
+from .._types import Array
+
+MARKERS = (".imp", ".id")
+_RIDGE = 5.0  # in rows
+
+
+@dataclass(frozen=True)
+class Imputations:
+    patient: Array
+    original: Array  # the rows of imputation 0, which are the data before imputing
+    count: int
+
+    def imputed(self, values: Array) -> Array:
+        """The rows of the patients whose value differs among the copies, or is missing in one."""
+        first = values[np.unique(self.patient, return_index=True)[1]][self.patient]
+        return np.bincount(self.patient, values != first)[self.patient] > 0
+
+
+def split_markers(X: Any, notes: list[str]) -> tuple[Any, Imputations | None]:
+    frame = as_pandas(X)
+    if not isinstance(frame, pd.DataFrame) or not set(MARKERS) <= set(frame.columns):
+        return frame, None
+    copy, patient = (read_groups(frame[name], name, notes).values for name in MARKERS)
+    if np.isnan(copy).any() or np.isnan(patient).any() or frame.duplicated(list(MARKERS)).any():
+        raise InputError("Each row needs a pair of '.imp' and '.id' of its own, as mice gives.")
+    original = frame[".imp"].astype(str).isin(["0", "0.0"]).to_numpy()
+    found = Imputations(pd.factorize(patient)[0], original, len(np.unique(copy[~original])))
+    lone = len(np.unique(copy)) == 1
+    return frame.drop(columns=list(MARKERS)), None if lone else found
+
+
+def as_observed(table: Table, imputations: Imputations) -> Table:
+    """Imputed levels become missing, and imputed numbers predictions that know no outcome."""
+    gaps = np.column_stack([imputations.imputed(column) for column in table.values.T])
+    values = np.where(gaps, np.nan, table.values)
+    first = np.unique(imputations.patient, return_index=True)[1]
+    numbers = [j for j, kind in enumerate(table.kinds) if kind == "number" and not gaps[:, j].all()]
+    part = values[first][:, numbers]
+    centre, spread = np.nanmean(part, axis=0), np.maximum(np.nanstd(part, axis=0), 1e-300)
+    seen = ~np.isnan(part)
+    part = np.where(seen, (part - centre) / spread, 0)
+    both = seen.T.astype(float) @ seen
+    correlation = part.T @ part / (both + _RIDGE)
+    sizes, vectors = np.linalg.eigh(correlation + np.diag(1 - np.diag(correlation)))
+    precision = vectors / np.maximum(sizes, 0.02) @ vectors.T
+    for row in np.flatnonzero(~seen.all(axis=1)):
+        lost = ~seen[row]
+        part[row, lost] = -np.linalg.solve(
+            precision[np.ix_(lost, lost)], precision[lost] @ part[row]
+        )
+    for k, j in enumerate(numbers):
+        if len(np.unique(values[~gaps[:, j], j])) > 2:  # a flag stays a flag, with gaps
+            values[gaps[:, j], j] = (centre[k] + spread[k] * part[:, k])[
+                imputations.patient[gaps[:, j]]
+            ]
+    return replace(table, values=values)

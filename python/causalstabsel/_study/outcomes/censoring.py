@@ -1,0 +1,146 @@
+"""Right-censored times as an ordinary outcome, by the doubly robust censoring transformation.
+
+With f(T) the restricted time min(T, h), or survival past h, a row's new outcome is
+
+    f(T) / G(T-) if f(T) was seen, plus the integral of Q(t) / G(t) over its censoring martingale,
+
+where G is its chance of staying uncensored and Q(t) = E[f(T) | T > t]. The mean of that, given
+arm and covariates, is the mean of f(T) if either G or Q is right. Both come from sparse Cox
+models within each arm; with no covariate in them, the arm's mean is the Kaplan-Meier estimate.
+The transformation is that of Rubin and van der Laan (2007).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.design import CHUNK_ROWS, Design
+from ..._numerics.parallel import Workers
+from ..._types import Array
+from ..assignment.assignment import Assignment
+from ..assignment.strata import Baselines
+from ..sample.likelihood import Cox
+from ..sample.sample import Sample
+from ..sample.sparse import fit_sparse
+
+MAX_TIMES = 500
+MIN_UNCENSORED = 0.02
+_MIN_EVENTS_FOR_COVARIATES = 10
+
+
+class FollowUp(NamedTuple):
+    time: Array
+    event: Array
+    horizon: float
+    restricted: bool  # f(T) is the restricted time, and not survival past the horizon
+
+
+class _Hazard:
+    """Discrete hazards for each row: the product-limit hazard, tilted by its relative risk r.
+
+    A row gets through step k with chance (1 - D_k / N_k)^(r / mean r at risk), for D_k events among
+    N_k at risk.
+    """
+
+    def __init__(
+        self,
+        last_step: Array,
+        event: Array,
+        n_times: int,
+        sample: Sample,
+        regress: Callable[[Cox], Array],
+    ) -> None:
+        # Step 0 holds the rows that are never at risk, and time k is step k + 1.
+        model = Cox(last_step + 1, event, sample)
+        self.risk = np.ones(len(event))
+        if model.n_events >= _MIN_EVENTS_FOR_COVARIATES:
+            predictor = regress(model)
+            self.risk = np.exp(np.clip(predictor - predictor.mean(), -20, 20))
+        count = model.at_risk(np.ones(len(event)))
+        log_survival = np.log(np.maximum(1 - model.events / count, 1e-300))
+        per_risk = (log_survival * count / model.at_risk(self.risk))[1:]
+        self.log_survival = np.pad(per_risk, (0, n_times - len(per_risk)))
+
+    def survival(self, rows: Array) -> Array:
+        """The chance of getting through each time once there, as (time, row)."""
+        return np.exp(np.outer(self.log_survival, self.risk[rows]))
+
+
+def _time_grid(time: Array, horizon: float) -> Array:
+    times = np.unique(np.append(time[time < horizon], horizon))
+    if len(times) > MAX_TIMES:
+        times = times[np.round(np.linspace(0, len(times) - 1, MAX_TIMES)).astype(int)]
+    return times
+
+
+def _transform_arm(
+    follow_up: FollowUp, design: Design, sample: Sample, baselines: Baselines, workers: Workers
+) -> tuple[Array, Array]:
+    """Each row's new outcome, and its chance of staying uncensored to the horizon.
+
+    On a grid of times, a row that leaves at step k gets
+
+        (f(T), or Q(k) if censored) / G(k - 1) - sum_{j < k} Q(j) (1 / G(j) - 1 / G(j - 1)).
+    """
+    time, event, horizon, restricted = follow_up
+    times = _time_grid(time, horizon)
+    step = np.searchsorted((times[1:] + times[:-1]) / 2, time)
+    died = (event == 1) & (time <= horizon)
+    step = np.where(time < horizon, np.minimum(step, max(len(times) - 2, 0)), step)
+    censored = (event == 0) & (time < horizon)
+    strata = baselines.indicators()
+
+    def regress(model: Cox) -> Array:
+        return fit_sparse(model, design, workers, strata)(design.matrix, strata)
+
+    failure = _Hazard(step, died * 1.0, len(times), sample, regress)
+    # At a tie the event comes first, so a row is not at risk of censoring when it fails.
+    loss = _Hazard(step - died, censored * 1.0, len(times), sample, regress)
+    value_at = times if restricted else np.zeros(len(times))
+    value_past = horizon if restricted else 1.0
+
+    def transform(start: int) -> tuple[Array, Array]:
+        rows = np.arange(start, min(start + CHUNK_ROWS, len(time)))
+        own, position = step[rows], np.arange(len(rows))
+        lives, stays = failure.survival(rows), loss.survival(rows)
+        expected = np.full(lives.shape, value_past)
+        for k in range(len(times) - 1, 0, -1):
+            expected[k - 1] = value_at[k] + lives[k] * (expected[k] - value_at[k])
+        uncensored = np.maximum(np.cumprod(stays, axis=0), MIN_UNCENSORED)
+        before = np.vstack([np.ones(len(rows)), uncensored[:-1]])
+        drift = np.cumsum(expected * (1 / uncensored - 1 / before), axis=0)
+        seen = np.where(died[rows], value_at[own], value_past)
+        final = np.where(censored[rows], expected[own, position], seen)
+        outcome = final / before[own, position] - np.where(own > 0, drift[own - 1, position], 0)
+        return outcome, uncensored[-1]
+
+    parts = workers.map(transform, range(0, len(time), CHUNK_ROWS))
+    outcome, uncensored = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return outcome, uncensored
+
+
+def uncensored_outcome(
+    follow_up: FollowUp,
+    design: Design,
+    assignment: Assignment,
+    sample: Sample,
+    workers: Workers,
+    notes: list[str],
+) -> Array:
+    outcome, uncensored = np.empty(sample.n_rows), np.empty(sample.n_rows)
+    baselines = assignment.strata.baselines(sample)
+    for arm in assignment.arms:
+        outcome[arm], uncensored[arm] = _transform_arm(
+            follow_up._replace(time=follow_up.time[arm], event=follow_up.event[arm]),
+            Design(design.matrix[arm], design.groups),
+            sample.take(arm),
+            baselines.take(arm),
+            workers,
+        )
+    if (thin := (uncensored < 0.1).mean()) > 0.05:
+        notes.append(
+            f"Follow-up is thin at the horizon: {thin:.0%} of rows have under a 10% chance of "
+            "staying uncensored that long. Consider an earlier `horizon`."
+        )
+    return outcome

@@ -1,0 +1,1 @@
+"""One module for each kind of outcome. Only the registry imports them."""

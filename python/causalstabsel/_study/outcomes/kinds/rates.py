@@ -1,0 +1,70 @@
+"""Counts of events in each row's person-time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...._inputs.arguments import StudyArguments, Vector, read_amounts
+from ...._inputs.columns.coding import code_outcome
+from ...._messages import InputError
+from ...._numerics.design import Design
+from ...._numerics.parallel import Workers
+from ...._types import Array
+from ...assignment.assignment import Assignment
+from ...sample.sample import Sample
+from ..links.link import Link, LogLink
+from ..outcome import Offered, Outcome, Tally
+from ..scales import Scale
+from ..words import Words
+from .means import checked_amounts
+
+
+@dataclass(frozen=True)
+class Rates(Outcome):
+    exposure: Array
+
+    vectors = (Vector("exposure", read_amounts, needed=True),)
+
+    @classmethod
+    def check_arguments(cls, given: StudyArguments, scale: Scale) -> None:
+        if given.exposure is not None and scale.name != "ratio":
+            raise InputError(
+                "`exposure` is for rate ratios. Set `scale` to 'ratio', or leave it out."
+            )
+
+    @classmethod
+    def read(cls, offered: Offered) -> Outcome | None:
+        if "exposure" not in offered.columns:
+            return None
+        column, exposure = offered.column("y"), offered.column("exposure").values
+        binary = code_outcome(column, offered.given.event_level, offered.notes)
+        if empty := int((exposure == 0).sum()):
+            raise InputError(f"`exposure` is 0 in {empty:,} rows, which have no rate. Drop them.")
+        y = binary.values if binary and column.levels else column.values
+        return cls(checked_amounts(y, offered.scale), offered.scale, exposure)
+
+    def values(
+        self,
+        design: Design,
+        assignment: Assignment,
+        sample: Sample,
+        workers: Workers,
+        notes: list[str],
+    ) -> Array:
+        return self.y / self.exposure
+
+    def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
+        return LogLink.of(self.y, self.exposure, assignment, sample, propensity)
+
+    def tally(self) -> Tally:
+        return Tally(self.y, self.y, self.exposure)
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | {"counts": True, "exposure": True}
+
+    @classmethod
+    def words(cls, record: Mapping[str, Any]) -> Words | None:
+        if not record.get("exposure"):
+            return None
+        words = Words("Rate difference", "Rate ratio", "rate difference")
+        return words.on_ratio_scale("log-linear", conditional=False)

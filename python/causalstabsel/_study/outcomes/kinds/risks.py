@@ -1,0 +1,83 @@
+"""A yes or a no, compared by the difference or the ratio of risks, or by the ratio of odds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...._inputs.columns.coding import code_outcome
+from ...._types import Array
+from ...assignment.assignment import Assignment
+from ...sample.sample import Sample
+from ..links.link import Link, LogitLink
+from ..outcome import Offered, Outcome, Planning, Tally, has_enough_events
+from ..scales import DIFFERENCE, RATIO, recorded_scale
+from ..words import Words, event_text, ratio_advice
+
+
+def _draw(risks: Array, sd: float, generator: np.random.Generator) -> tuple[Array, dict[str, Any]]:
+    return 1.0 * (generator.random(len(risks)) < risks), {}
+
+
+@dataclass(frozen=True)
+class Risks(Outcome):
+    event_level: str
+
+    planning = Planning("binary", ("difference", "ratio", "odds_ratio"), 0.3, (0, 1), (0, 1), _draw)
+
+    @classmethod
+    def read(cls, offered: Offered) -> Outcome | None:
+        binary = code_outcome(offered.column("y"), offered.given.event_level, offered.notes)
+        return None if binary is None else cls(binary.values, offered.scale, binary.one)
+
+    @property
+    def _on_odds(self) -> bool:
+        return self.scale.name == "odds_ratio"
+
+    def n_informative(self, had: Array) -> int:
+        return int(min(had.sum(), (~had).sum()) if self._on_odds else had.sum())
+
+    def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
+        if self._on_odds:
+            return LogitLink(
+                self.y,
+                assignment.treatment,
+                propensity,
+                sample,
+                assignment.strata.baselines(sample),
+            )
+        return super().link(assignment, sample, propensity)
+
+    @property
+    def has_model_variance(self) -> bool:
+        return self.scale.measure == RATIO
+
+    def tally(self) -> Tally:
+        return Tally(self.y, self.y)
+
+    def has_enough(self, inside: Array) -> bool:
+        return has_enough_events(self.y > 0, inside)
+
+    def with_ratio(self, assignment: Assignment) -> Outcome:
+        return self.rescaled_if_finite("ratio", self.y, assignment)
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | {"outcome": "binary", "event_level": self.event_level}
+
+    @classmethod
+    def words(cls, record: Mapping[str, Any]) -> Words | None:
+        if record["outcome"] != "binary":
+            return None
+        scale = recorded_scale(record)
+        odds = scale.name == "odds_ratio"
+        words = Words(
+            "Risk difference",
+            "Odds ratio" if odds else "Risk ratio",
+            f"difference in risk of '{record['event_level']}'",
+            ratio_advice("'ratio' or 'odds_ratio'"),
+            prognosis="Predicted risk",
+        )
+        if scale.measure == DIFFERENCE:
+            return words
+        return words.on_ratio_scale("logistic" if odds else "log-linear", odds, event_text(record))

@@ -1,0 +1,179 @@
+"""Right-censored times, compared up to a horizon or by the ratio of hazards."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...._inputs.arguments import StudyArguments, Vector, read_labels
+from ...._inputs.checks import check_choice
+from ...._inputs.columns.coding import code_event
+from ...._inputs.columns.column import R_ATTRIBUTES
+from ...._messages import InputError
+from ...._numerics.design import Design
+from ...._numerics.parallel import Workers
+from ...._types import Array
+from ...assignment.assignment import Assignment
+from ...sample.sample import Sample
+from ..censoring import FollowUp, uncensored_outcome
+from ..follow_up import (
+    check_follow_up,
+    check_times,
+    read_horizon,
+    refuse_blank_censoring,
+    split_outcome,
+    usual_horizon,
+)
+from ..links.hazards import HazardLink
+from ..links.link import Link
+from ..outcome import Offered, Outcome, Planning, Tally, has_enough_events
+from ..scales import DIFFERENCE, RATIO, Scale, recorded_scale
+from ..words import Words, event_text, ratio_advice
+
+# estimand: its short name, and its full one
+_ESTIMANDS = {
+    "rmst": ("mean survival to", "restricted mean survival to"),
+    "survival": ("survival at", "survival at"),
+}
+
+
+def _draw(rates: Array, sd: float, generator: np.random.Generator) -> tuple[Array, dict[str, Any]]:
+    life = generator.exponential(1 / rates)
+    return np.minimum(life, 1), {"event": life <= 1}
+
+
+def _rate_at(share_with_event: float) -> float:
+    return float(-np.log1p(-share_with_event))
+
+
+@dataclass(frozen=True)
+class Times(Outcome):
+    """``y`` is the follow-up time."""
+
+    event: Array
+    event_level: str
+    estimand: str
+    horizon: float  # NaN until the rows settle one, if the user gave none
+
+    vectors = (Vector("event", read_labels, needed=True, observed=True),)
+    planning = Planning("survival", ("hazard_ratio",), 0.5, (0, 1), (0, math.inf), _draw, _rate_at)
+
+    @classmethod
+    def arranged(cls, y: Any, given: StudyArguments) -> tuple[Any, StudyArguments]:
+        y, event = split_outcome(y, given.event)
+        return y, replace(given, event=event)
+
+    @classmethod
+    def check_arguments(cls, given: StudyArguments, scale: Scale) -> None:
+        if given.event is not None and scale.name not in ("difference", "hazard_ratio"):
+            raise InputError(
+                f"`scale` '{scale.name}' does not suit censored times. Use 'hazard_ratio', or "
+                "'difference' with a `horizon`."
+            )
+        if given.event is None and scale.name == "hazard_ratio":
+            raise InputError("`scale` 'hazard_ratio' is for time-to-event data. Give `event` too.")
+        if given.event is None and (given.horizon is not None or given.estimand != "rmst"):
+            raise InputError(
+                "`horizon` and `estimand` are for time-to-event data. Give `event` too."
+            )
+
+    @classmethod
+    def table_defaults(cls, given: StudyArguments) -> dict[str, Any]:
+        timed = given.event is not None and given.horizon is None
+        return {"scale": "hazard_ratio"} if timed else {}
+
+    @classmethod
+    def read(cls, offered: Offered) -> Outcome | None:
+        if "event" not in offered.columns:
+            return None
+        time, given = offered.column("y"), offered.given
+        check_times(time)
+        if given.horizon is None and offered.scale.measure == DIFFERENCE:
+            raise InputError(
+                "With `event`, give `horizon`: the time up to which arms are compared. `scale` "
+                "'hazard_ratio' needs none."
+            )
+        estimand = check_choice("estimand", given.estimand, [*_ESTIMANDS])
+        horizon = math.nan if given.horizon is None else read_horizon(given.horizon, time)
+        refuse_blank_censoring(offered.columns["event"], offered.columns["y"])
+        own_name = R_ATTRIBUTES in getattr(given.event, "attrs", ())
+        event = code_event(
+            offered.column("event"), time.values, given.event_level, own_name, offered.notes
+        )
+        return cls(time.values, offered.scale, event.values, event.one, estimand, horizon)
+
+    def checked(self, assignment: Assignment, notes: list[str]) -> Outcome:
+        horizon = self.horizon
+        if math.isnan(horizon):
+            horizon = usual_horizon(self.y, self.event, assignment)
+        check_follow_up(self.y, self.event, assignment, horizon, self.estimand == "survival", notes)
+        return replace(self, horizon=horizon).checked_for_ratio(self.event > 0, assignment, notes)
+
+    def observed(self) -> dict[str, Array]:
+        return {"y": self.y, "event": self.event}
+
+    def values(
+        self,
+        design: Design,
+        assignment: Assignment,
+        sample: Sample,
+        workers: Workers,
+        notes: list[str],
+    ) -> Array:
+        follow_up = FollowUp(self.y, self.event, self.horizon, self.estimand == "rmst")
+        return uncensored_outcome(follow_up, design, assignment, sample, workers, notes)
+
+    def for_own_learner(self, centred_values: Array) -> Array:
+        return centred_values
+
+    def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
+        baselines = assignment.strata.baselines(sample)
+        return HazardLink(self.event, assignment.treatment, propensity, sample, baselines, self.y)
+
+    @property
+    def has_model_variance(self) -> bool:
+        return self.scale.measure == RATIO
+
+    @property
+    def _counted(self) -> Array:
+        """The events that the study's scale uses: all, or those by the horizon."""
+        if self.scale.measure == RATIO:
+            return self.event == 1
+        return (self.event == 1) & (self.y <= (self.horizon or np.inf))
+
+    def tally(self) -> Tally:
+        """The mean is in events for each unit of time."""
+        return Tally(self._counted, self.event, self.y)
+
+    def has_enough(self, inside: Array) -> bool:
+        return has_enough_events(self._counted, inside)
+
+    def with_ratio(self, assignment: Assignment) -> Outcome:
+        return self.rescaled_if_finite("hazard_ratio", self.event, assignment)
+
+    def risk(self, prognosis: Array) -> Array:
+        return -prognosis
+
+    def record(self) -> dict[str, Any]:
+        own = {"outcome": self.estimand, "horizon": self.horizon, "event_level": self.event_level}
+        return super().record() | own
+
+    @classmethod
+    def words(cls, record: Mapping[str, Any]) -> Words | None:
+        if record["outcome"] not in _ESTIMANDS:
+            return None
+        short, full = (f"{name} {record['horizon']:g}" for name in _ESTIMANDS[record["outcome"]])
+        words = Words(
+            f"Difference in {short}",
+            "Hazard ratio",
+            f"difference in {full}{event_text(record)}",
+            ratio_advice("'hazard_ratio'"),
+            prognosis="Predicted risk",
+            handling="Censoring was handled by a doubly robust transformation with Cox models in "
+            "each arm, assuming that it is independent of the event time given arm and covariates.",
+        )
+        if recorded_scale(record).measure == DIFFERENCE:
+            return words
+        return words.on_ratio_scale("Cox", conditional=True, event=event_text(record))

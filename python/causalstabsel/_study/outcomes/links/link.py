@@ -1,0 +1,122 @@
+"""The interface of a relative scale, and the log and logit links."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from ...._numerics.design import Design
+from ...._numerics.parallel import Workers
+from ...._types import Array
+from ...assignment.assignment import Assignment
+from ...assignment.strata import Baselines
+from ...sample.likelihood import LARGEST_PREDICTOR, Likelihood, Logistic, Poisson
+from ...sample.sample import Sample
+
+
+@dataclass(frozen=True)
+class Link:
+    """A model of the outcome with the predictor  prognosis(x) + z effect(x).
+
+    Every field runs over the rows.
+    """
+
+    y: Array
+    treatment: Array
+    propensity: Array
+    sample: Sample
+    baselines: Baselines
+
+    # Whether its ratio stays the same when a prognostic covariate is left out.
+    collapsible: ClassVar[bool] = False
+
+    def take(self, rows: Array | slice) -> "Link":
+        parts = {one.name: getattr(self, one.name) for one in fields(self)}
+        taken: dict[str, Any] = {
+            name: part[rows] if isinstance(part, np.ndarray) else part.take(rows)
+            for name, part in parts.items()
+        }
+        return replace(self, **taken)
+
+    def likelihood(self) -> Likelihood:
+        raise NotImplementedError
+
+    def baseline_columns(self) -> Array:
+        return self.baselines.indicators()
+
+    def is_informative(self, rows: Array) -> bool:
+        """Whether some rows of one arm keep a ratio finite."""
+        return bool(self.y[rows].any())
+
+    def moments(self, predictor: Array) -> tuple[Array, Array]:
+        """The mean mu, and its derivative v."""
+        raise NotImplementedError
+
+    def drifting(self, design: Design, predictor: Array, workers: Workers) -> Array:
+        """The design's columns whose part in the prognosis changes over time."""
+        return np.empty((len(predictor), 0))
+
+    def scores(
+        self, prognosis: Array, effect: Array, drifting: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Each row's score for the log ratio, and its information, unweighted:
+
+            (z - a) (y - mu_z)  and  (z - a)^2 v_z,    a = e v_1 / (e v_1 + (1 - e) v_0).
+
+        a is the treated arm's share of the information at the row's covariates, which makes the
+        score insensitive to small errors in the prognosis (Gao and Hastie 2021, "Estimating
+        heterogeneous treatment effects for general responses"). With ``drifting``, the arm and
+        those columns may act differently as time goes on.
+        """
+        mean0, slope0 = self.moments(prognosis)
+        mean1, slope1 = self.moments(prognosis + effect)
+        treated, z = self.propensity * slope1, self.treatment
+        contrast = z - treated / (treated + (1 - self.propensity) * slope0)
+        score = contrast * (self.y - np.where(z, mean1, mean0))
+        return score, contrast**2 * np.where(z, slope1, slope0)
+
+
+def bounded(predictor: Array) -> Array:
+    return np.clip(predictor, -LARGEST_PREDICTOR, LARGEST_PREDICTOR)
+
+
+@dataclass(frozen=True)
+class LogLink(Link):
+    """mu = v = size exp(predictor)."""
+
+    size: Array
+
+    collapsible = True
+
+    @staticmethod
+    def of(
+        y: Array, exposure: Array | float, assignment: Assignment, sample: Sample, propensity: Array
+    ) -> "LogLink":
+        """In the unit that makes the variance about the mean, so that y's own does not matter."""
+        y = y / y.max()
+        mean = np.ones(len(y)) * exposure * (y.mean() / np.mean(exposure))
+        unit = max(np.mean((y - mean) ** 2) / y.mean(), 1e-12)
+        baselines = assignment.strata.baselines(sample)
+        return LogLink(y / unit, assignment.treatment, propensity, sample, baselines, mean / unit)
+
+    def likelihood(self) -> Likelihood:
+        return Poisson(self.y, self.size, self.sample)
+
+    def moments(self, predictor: Array) -> tuple[Array, Array]:
+        mean = self.size * np.exp(bounded(predictor))
+        return mean, mean
+
+
+class LogitLink(Link):
+    """mu = expit(predictor), and v = mu (1 - mu)."""
+
+    def likelihood(self) -> Likelihood:
+        return Logistic(self.y, self.sample)
+
+    def is_informative(self, rows: Array) -> bool:
+        return bool(np.ptp(self.y[rows]) > 0)
+
+    def moments(self, predictor: Array) -> tuple[Array, Array]:
+        mean = special.expit(bounded(predictor))
+        return mean, mean * (1 - mean)

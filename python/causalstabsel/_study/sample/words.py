@@ -1,0 +1,20 @@
+"""What the methods text says of a sample, from its record."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class SampleWords(NamedTuple):
+    resampling: str
+    weighting: str
+    errors: str
+    correction: str
+
+
+def sample_words(record: Mapping[str, Any]) -> SampleWords:
+    weighting = "Sampling weights were used in the models and the estimates."
+    weighting *= bool(record.get("weighted"))
+    if count := record["n_clusters"]:
+        resampling = f"The {count:,} clusters were resampled whole."
+        return SampleWords(resampling, weighting, "cluster-robust", "CR2")
+    return SampleWords("", weighting, "robust", "HC2")

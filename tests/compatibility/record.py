@@ -1,0 +1,81 @@
+"""Record what a release writes: ``python tests/compatibility/record.py``, with the R package built.
+
+The folder is named for the version, and is never edited afterwards.
+"""
+
+import json
+import pickle
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import causalstabsel as css
+import numpy as np
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent))
+
+from conftest import make_trial  # noqa: E402
+
+QUICK = {"n_pairs": 10, "random_state": 0}
+N_PREDICTED = 40
+TO_RDS = """
+for (file in list.files(commandArgs(TRUE), '(result|bound|analysis)[.]json$', full.names = TRUE)) {
+  saveRDS(causalstabsel::read_result(file), sub('json$', 'rds', file))
+}
+"""
+
+
+def studies():
+    """By the prefix of its files: the arguments of a study on each scale."""
+    X, _, z = make_trial(1200)
+    rng = np.random.default_rng(1)
+    link = (z * ((X["age"] - 60) / 10 + 0.8 * (X["stage"] == "III"))).to_numpy()
+    years, life = rng.uniform(0.5, 2, 1200), rng.exponential(np.exp(-link))
+    ill = np.where(rng.logistic(size=1200) < 1.5 * link, "yes", "no")
+    timed = {"event": life < 2}
+    return {
+        "": (*make_trial(), {}),
+        "risk-": (X, ill, z, {"weights": years}),
+        "odds-": (X, ill, z, {"scale": "odds_ratio", "strata": X["site"]}),
+        "rate-": (X, rng.poisson(years * np.exp(link)), z, {"scale": "ratio", "exposure": years}),
+        "hazard-": (X, np.minimum(life, 2), z, timed | {"scale": "hazard_ratio"}),
+        "rmst-": (X, np.minimum(life, 2), z, timed | {"horizon": 1.5}),
+    }
+
+
+def keep(found, path):
+    path.with_suffix(".pickle").write_bytes(pickle.dumps(found))
+    if hasattr(found, "save"):
+        found.save(path.with_suffix(".json"))
+
+
+def main():
+    folder = HERE / "released" / css.__version__
+    folder.mkdir()
+    expected = {}
+    for prefix, (X, y, z, arguments) in studies().items():
+        model = css.CausalStabSel(**QUICK).fit(X, y, z, **arguments)
+        analysis = css.analyze(X, y, z, **QUICK, **arguments)
+        for name, found in {"model": model, "result": model.result_, "analysis": analysis}.items():
+            keep(found, folder / f"{prefix}{name}")
+        new = make_trial()[0][:N_PREDICTED]
+        expected[f"{prefix}analysis"] = {
+            "predicted": analysis.predict(new).tolist(),
+            "inside": analysis.rule.contains(new).tolist(),
+            "summary": analysis.summary(),
+        }
+    (folder / "expected.json").write_text(json.dumps(expected))
+    bound = css.CausalStabSel(**QUICK, error_control="bound", base_learner="ridge")
+    keep(bound.fit(*make_trial()).result_, folder / "bound")
+    keep(css.simulate(n=20, p=3, random_state=0), folder / "simulation")
+    methods = ["bh", "causalstabsel"]
+    css.compare.run_study(folder / "study", "linear p=50", methods, 1, n_pairs=5, n_jobs=1)
+    subprocess.run(["Rscript", "-e", TO_RDS, folder], check=True)
+    subprocess.run([sys.executable, HERE / "surface.py", folder / "surface.json"], check=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", css.CausalStabSelWarning)
+    main()

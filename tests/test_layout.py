@@ -1,0 +1,60 @@
+"""The listing is the map, and only an owner knows which kind it is."""
+
+import ast
+import re
+
+import pytest
+from conftest import ROOT
+
+PACKAGE = ROOT / "python" / "causalstabsel"
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+OWNED = re.compile(
+    r"given_weights|\.clusters\b|\b(weights|clusters|strata|event|exposure) is (not )?None"
+    r"|[=!]= .(binary|continuous|rmst|survival|odds_ratio|hazard_ratio)\b"
+    r"|isinstance\(.*(Link|Outcome|Scores|Model)\)"
+)
+
+
+def test_no_folder_is_crowded():
+    for folder in {path.parent for path in SOURCES}:
+        count = sum(path.is_file() for path in folder.iterdir())
+        assert count <= (12 if folder == PACKAGE else 15), folder
+
+
+def test_tests_lie_where_their_code_does():
+    apart = {"compatibility", "languages", "."}
+    for path in (ROOT / "tests").rglob("test_*.py"):
+        folder = path.parent.relative_to(ROOT / "tests")
+        homes = (PACKAGE / f"_{folder}", PACKAGE / folder)
+        assert str(folder) in apart or any(home.is_dir() for home in homes), folder
+
+
+@pytest.mark.parametrize(
+    "line", ["if study.weights is None:", 'study["outcome"] == "binary"', "isinstance(a, LogLink)"]
+)
+def test_a_question_about_the_kind_is_noticed(line):
+    assert OWNED.search(line)
+
+
+def test_only_the_owners_ask_which_kind_of_study_it_is():
+    asking = [
+        f"{path.name}: {line.strip()}"
+        for path in SOURCES
+        if PACKAGE / "_study" not in path.parents
+        for line in path.read_text().splitlines()
+        if OWNED.search(line)
+    ]
+    assert asking == []
+
+
+def test_no_assignment_packs_several_long_steps():
+    packed = [
+        f"{path.name}: {node.lineno}"
+        for path in SOURCES
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Assign)
+        and isinstance(node.targets[0], ast.Tuple)
+        and isinstance(node.value, ast.Tuple)
+        and node.end_lineno > node.lineno
+    ]
+    assert packed == []

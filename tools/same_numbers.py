@@ -1,0 +1,163 @@
+"""Show that a change moves no number, word or error message.
+
+    PYTHONPATH=<an earlier checkout>/python python tools/same_numbers.py before.json
+    python tools/same_numbers.py after.json --against before.json
+
+Every outcome and scale is crossed with weights, clusters, strata and imputations. Whatever the
+earlier file holds must be in the later one, to the last bit.
+"""
+
+import argparse
+import json
+import re
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import causalstabsel as css
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression, Ridge
+
+QUICK = {"n_pairs": 5, "n_replays": 10, "random_state": 1, "n_jobs": 1}
+BOUND = {"error_control": "bound"}
+CONFIGURATIONS = {
+    "rounds": {"n_replays": None, "n_pairs": 20},
+    "ridge": {"base_learner": "ridge"},
+    "t": {"base_learner": "ridge", "learner": "t"},
+    "x": {"learner": "x", "selector": "adaptive_lasso", "nuisance_folds": 3},
+    "bound": BOUND,
+    "bound, ridge": BOUND | {"base_learner": "ridge", "winsorize": 0.01},
+    "xgboost": {"base_learner": "xgboost", "n_pairs": 2},
+    "own models": {"base_learner": Ridge(), "propensity_model": LogisticRegression()},
+    "own learner": {"learner": lambda X, y, z, new, sample_weight=1: new[:, 0] * y.std()},
+    "own learner, bound": BOUND
+    | {"learner": lambda X, y, z, new, sample_weight=1: new[:, 0] * y.mean() + new[:, 1]},
+    "own selector": {"selector": lambda X, response: np.abs(response @ X)},
+}
+IGNORED = ("format_version", "versions")
+Call = tuple[Any, Any, Any, dict[str, Any]]
+
+
+def studies(n: int) -> Iterator[tuple[str, Call]]:
+    rng = np.random.default_rng(n)
+    X = pd.DataFrame(rng.normal(size=(n, 4)), columns=list("abcd"))
+    z = 1 * (rng.logistic(size=n) < 0.7 * X["b"].to_numpy())
+    link = (0.6 * X["b"] + (X["c"] > 0) * (X["d"] > 0) + z * (0.7 * X["a"] - 0.3)).to_numpy()
+    X = X.assign(level=rng.choice(list("uvw"), n), gappy=X["d"].where(rng.random(n) < 0.8) ** 2)
+    years, life = rng.uniform(0.5, 2, n), rng.exponential(np.exp(-link))
+    ill, counts = rng.logistic(size=n) < 1.5 * link, rng.poisson(years * np.exp(link))
+    months, died = np.ceil(30 * np.minimum(life, years)), {"event": life < years}
+    outcomes = {
+        "mean": (link + rng.normal(size=n) * np.exp(0.5 * X["c"].to_numpy()), {}),
+        "cost": (np.exp(link + rng.normal(size=n) / 2), {"scale": "ratio"}),
+        "count": (counts, {}),
+        "rate": (counts, {"scale": "ratio", "exposure": years}),
+        "risk": (ill, {}),
+        "risk ratio": (ill, {"scale": "ratio"}),
+        "odds ratio": (ill, {"scale": "odds_ratio"}),
+        "rmst": (months, died | {"horizon": 30}),
+        "survival": (months, died | {"horizon": 20, "estimand": "survival"}),
+        "hazard ratio": (months, died | {"scale": "hazard_ratio"}),
+    }
+    weights, clusters = rng.uniform(0.3, 3, n), rng.integers(n // 6, size=n)
+    samples = {
+        "plain": {},
+        "known": {"propensity": 1 / (1 + np.exp(-0.7 * X["b"].to_numpy()))},
+        "weights": {"weights": weights},
+        "clusters": {"clusters": clusters},
+        "strata": {"strata": X["level"].to_numpy()},
+        "small strata": {"strata": np.arange(n) // 12, "weights": 1.0 + z},
+        "all": {"weights": weights, "clusters": clusters, "strata": clusters % 4},
+    }
+    copies = [
+        X.fillna(pd.DataFrame({"gappy": rng.random(n)})).assign(**{".imp": k, ".id": range(n)})
+        for k in (1, 2)
+    ]
+    for outcome, (y, arguments) in outcomes.items():
+        for sample, more in samples.items():
+            yield f"{outcome}, {sample}", (X, y, z, arguments | more)
+        twice = {k: np.tile(v, 2) if np.ndim(v) else v for k, v in arguments.items()}
+        stacked = pd.concat(copies, ignore_index=True)
+        yield f"{outcome}, imputed", (stacked, np.tile(y, 2), np.tile(z, 2), twice)
+
+
+def fit(X: Any, y: Any, z: Any, **options: Any) -> css.Result:
+    model = css.CausalStabSel()
+    model.set_params(**{name: options.pop(name) for name in model.get_params() if name in options})
+    return model.fit(X, y, z, **options).result_
+
+
+def cases() -> Iterator[tuple[str, Callable[[], Any]]]:
+    for name, (*data, arguments) in studies(700):
+        options = QUICK | arguments
+        yield f"analyze: {name}", partial(css.analyze, *data, covariates=["level"], **options)
+        if name.endswith(("plain", "all")):
+            yield f"table: {name}", partial(css.subgroup_effects, *data, **options)
+            yield f"regressions: {name}", partial(css.aipw_regressions, *data, **options)
+            yield f"scores: {name}", partial(css.aipw_scores, *data, **options)
+            for scale in ("difference", "ratio", "odds_ratio", "hazard_ratio"):
+                yield f"as {scale}: {name}", partial(fit, *data, **options | {"scale": scale})
+        if re.fullmatch("(mean|rmst|odds ratio), (known|weights|clusters|all)|mean, plain", name):
+            for label, settings in CONFIGURATIONS.items():
+                yield f"{label}: {name}", partial(fit, *data, **options | settings)
+            methods = ["ipss", "bh", "bh_aipw_univariate", "causalstabsel_paper"]
+            run = partial(css.compare.run_methods, methods=methods)
+            yield f"compare: {name}", partial(run, *data, **options)
+    for name, (*data, arguments) in studies(12_000):
+        if name.endswith(("plain", "all")):
+            yield f"tall: {name}", partial(fit, *data, **QUICK | arguments)
+    for outcome in ("continuous", "binary", "count", "survival"):
+        plan = {"outcome": outcome, "modification": 0.1 if outcome == "binary" else 1.5}
+        yield f"power: {outcome}", partial(css.power, 200, p=4, n_trials=4, **plan, **QUICK)
+    wide = css.simulate(n=200, p=400, random_state=0)
+    yield "wide", partial(fit, wide.X, wide.y, wide.treatment, **QUICK)
+
+
+def plain(call: Callable[[], Any]) -> Any:
+    from causalstabsel._output.methods_text import methods_paragraph
+
+    try:
+        found = call()
+    except css.InputError as error:
+        return str(error)
+    if not hasattr(found, "save"):
+        return pd.DataFrame(found).map(repr).to_dict("list")
+    with tempfile.TemporaryDirectory() as folder:
+        saved = json.loads(found.save(Path(folder, "saved.json")).read_text())
+    methods = methods_paragraph(found).replace(css.__version__, "")
+    return saved | {"summary": found.summary(), "methods": methods}
+
+
+def differences(before: Any, after: Any, where: str = "") -> Iterator[str]:
+    if isinstance(before, dict) and isinstance(after, dict):
+        for key in (key for key in before if key not in IGNORED):
+            yield from differences(before[key], after.get(key, "absent"), f"{where} / {key}")
+    elif before != after:
+        yield f"{where}\n  was {str(before)[:150]}\n  now {str(after)[:150]}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--against", type=Path)
+    parser.add_argument("--only", default="", help="a regular expression; default: all cases")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", css.CausalStabSelWarning)
+    start = time.process_time()
+    found = {name: plain(call) for name, call in cases() if re.search(arguments.only, name)}
+    print(f"{len(found)} cases in {time.process_time() - start:.0f} s of processor time")
+    arguments.file.write_text(json.dumps(found))
+    if arguments.against:
+        before, after = (json.loads(one.read_text()) for one in (arguments.against, arguments.file))
+        moved = list(differences({name: before[name] for name in after}, after))
+        print(*moved[:20], f"{len(moved)} differences", sep="\n")
+        raise SystemExit(bool(moved))
+
+
+if __name__ == "__main__":
+    main()

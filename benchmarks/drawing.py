@@ -1,5 +1,6 @@
 """The pieces that simulated designs are made of."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,12 @@ class Trial:
     modifiers: list[str]
     ate: float
     arguments: dict[str, Any] = field(default_factory=dict)
+    # A covariate that holds exactly the same split as a modifier: that modifier
+    aliases: dict[str, str] = field(default_factory=dict)
+
+    def credited(self, names: Iterable[str]) -> set[str]:
+        """Selected covariates, with each alias as the modifier that it cannot be told from."""
+        return {self.aliases.get(name, name) for name in names}
 
 
 class Draw:

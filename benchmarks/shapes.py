@@ -4,6 +4,7 @@ A correlated neighbour picks up whatever a model misses, so these get harder as 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -60,20 +61,26 @@ def factor_by_number(seed: int, n: int) -> Trial:
 def real_covariates(seed: int) -> Trial:
     """Steps and a product in the birthweight study's lumpy covariates, under confounding.
 
-    Birth order never modifies: a step in it is the column "first baby" over again.
+    A step in birth order can be the column "first baby" over again, which then counts as found.
     """
     frame = load_birthweight().X
     X = frame.to_numpy(float)
     d = Draw(seed, *X.shape)
     d.X = (X - X.mean(axis=0)) / X.std(axis=0)
-    d.modifiers = d.rng.choice(
-        np.flatnonzero((np.ptp(X, axis=0) > 1) & (frame.columns != "order")), 3, replace=False
-    )
+    d.modifiers = d.rng.choice(np.flatnonzero(np.ptp(X, axis=0) > 1), 3, replace=False)
     a, b, c = d.X[:, d.modifiers].T
     high = [values > np.quantile(values, d.rng.uniform(0.3, 0.7)) for values in (a, b, c)]
     tau = 2.0 * high[0] + 3.0 * high[1] * high[2] + 0.5 * a * high[1]
     z = d.coin(expit(-0.7 + 0.8 * np.tanh(d.baseline())))
-    return d.trial(d.baseline() + high[2] + z * tau + d.noise(), z, tau, X)
+    aliases = {
+        f"x{k}": f"x{j}"
+        for j, step in zip(d.modifiers, high, strict=True)
+        for k in np.setdiff1d(np.arange(d.p), d.modifiers)
+        if X[step, k].max() < X[~step, k].min() or X[step, k].min() > X[~step, k].max()
+    }
+    return replace(
+        d.trial(d.baseline() + high[2] + z * tau + d.noise(), z, tau, X), aliases=aliases
+    )
 
 
 def weak_beside_strong(seed: int, n: int) -> Trial:
@@ -82,6 +89,15 @@ def weak_beside_strong(seed: int, n: int) -> Trial:
     a, b, *weak = d.X[:, d.modifiers].T
     z, tau = d.coin(), 3.0 * (a > 0.3) * (b < 0.5) + 9 / np.sqrt(n) * sum(weak)
     return d.trial(d.baseline() + z * tau + d.noise(), z, tau)
+
+
+def strong_stand_in(seed: int) -> Trial:
+    """A null covariate is nearly the sum of three very strong modifiers. Two more are clear."""
+    d = Draw(seed, n=2000, p=12, correlation=0)
+    d.modifiers, index = np.array([0, 1, 2, 6, 7]), d.X[:, :3].sum(axis=1) / np.sqrt(3)
+    d.X[:, 3] = 0.95 * index + 0.31 * d.X[:, 3]
+    z, tau = d.coin(), 4 * index + 0.4 * (d.X[:, 6] + d.X[:, 7])
+    return d.trial(d.X[:, 8] + z * tau + d.noise(), z, tau)
 
 
 def near_copies(seed: int, n_modifiers: int = 3) -> Trial:
@@ -160,6 +176,7 @@ NOISES: dict[str, Callable[[int], Trial]] = {
     "uneven risk, no modifiers": uneven_risk,
     "uneven risk, 25% treated, no modifiers": partial(uneven_risk, treated=0.25),
     "curved prognosis, no modifiers": curved_prognosis,
+    "a null that stands in for strong modifiers": strong_stand_in,
     "near-copies": near_copies,
     "near-copies, no modifiers": partial(near_copies, n_modifiers=0),
 }

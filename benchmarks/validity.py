@@ -106,7 +106,7 @@ def run_trial(configuration: str, design: str, seed: int) -> list[dict[str, Any]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CausalStabSelWarning)
         result = fit(configuration, trial, seed)
-        chosen = {target: set(result.select(target)) for target in TARGETS}
+        chosen = {target: trial.credited(result.select(target)) for target in TARGETS}
         if (configuration, design) == ("default", "linear baseline") and seed % 2:
             again = fit(configuration, trial, seed + 10**6)
             differ = {"seeds_differ": float(set(again.selected) != chosen[0.1])}
@@ -117,8 +117,8 @@ def run_trial(configuration: str, design: str, seed: int) -> list[dict[str, Any]
     p_value = result.global_p_value
     low, high = (result.ratio or result.ate).ci
     row |= {
-        "efp_1": len(set(result.select(target_fp=1)).difference(truth)),
-        "set_fdr_0.1": false_set_share(result.selected_sets, truth),
+        "efp_1": len(trial.credited(result.select(target_fp=1)).difference(truth)),
+        "set_fdr_0.1": false_set_share([*map(trial.credited, result.selected_sets)], truth),
         "tpr": found_share(chosen[0.1], truth),
         "global_test": np.nan if p_value is None else float(p_value <= 0.1),
         "coverage": np.nan if np.isnan(trial.ate) else float(low <= trial.ate <= high),

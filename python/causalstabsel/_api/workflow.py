@@ -22,6 +22,7 @@ from .._inputs.checks import as_list, check_count, check_number
 from .._inputs.columns.table import check_cells, read_table
 from .._inputs.settings import Settings
 from .._messages import InputError, warn_all
+from .._models.views import markers_for
 from .._numerics.parallel import single_threaded_blas
 from .._study.outcomes.scales import DIFFERENCE
 from .._study.study import Study
@@ -89,7 +90,7 @@ def analyze(
         np.array([*map(discovery.names.index, result.selected)], np.intp)
     )
     with single_threaded_blas():
-        predictor = fit_predictor(modifiers, early)
+        predictor = fit_predictor(modifiers, early, markers_for(modifiers, settings.configuration))
         analysis = Analysis(
             result=result,
             **overall_effects(later),

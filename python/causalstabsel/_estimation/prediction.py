@@ -10,6 +10,7 @@ import numpy as np
 from .._inputs.columns.recipe import Recipe
 from .._inputs.columns.table import Table
 from .._models.basis import build_design
+from .._models.markers import Markers
 from .._models.nuisance.scores import Scores
 from .._models.residuals import Residuals
 from .._models.search.dictionary import Dictionary
@@ -88,12 +89,12 @@ def _shapes(dictionary: Dictionary, scores: Scores) -> list[Term]:
     return [(dictionary.piece(column + 1),) for column in design.groups.columns(groups)] + terms
 
 
-def fit_predictor(table: Table, scores: Scores) -> EffectFunction:
+def fit_predictor(table: Table, scores: Scores, markers: Markers) -> EffectFunction:
     """``table`` has the selected covariates only."""
     terms: list[list[PlainPiece]] = []
     if table.names:
         workers = Workers()
-        dictionary = Dictionary(table, build_design(table, True, workers), workers)
+        dictionary = Dictionary(table, build_design(table, True, workers, markers), workers)
         terms = [
             [_plain(piece, dictionary) for piece in term] for term in _shapes(dictionary, scores)
         ]

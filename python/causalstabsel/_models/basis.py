@@ -1,7 +1,9 @@
-"""Covariates as the linear models see them: an intercept, then orthonormal groups of columns.
+"""Covariates as the linear models see them: an intercept, then standardised groups of columns.
 
-A number gives a line and, in a spline design, a bend and an S-shape, each a group of its own. A
-factor gives one group of contrasts. Missing numbers sit at the mean and add an indicator.
+A number gives a line and, in a spline design, a bend and an S-shape, orthonormal and each a group
+of its own. A skewed one has those three in its normal scores, after a line in its own units, and a
+spike adds an indicator. A factor gives one group of orthonormal contrasts. Missing numbers sit at
+the mean and add an indicator.
 """
 
 import numpy as np
@@ -13,6 +15,7 @@ from .._numerics.design import BRIEF_CELLS, CHUNK_ROWS, Design, Groups
 from .._numerics.parallel import Workers
 from .._numerics.splines import Splines, fit_splines
 from .._types import Array
+from .markers import Markers, RankSplines, find_markers
 
 MIN_LEVEL_ROWS = 10
 MAX_LEVELS = 100
@@ -20,7 +23,10 @@ SINGLE_PRECISION_CELLS = 2 * 10**7
 _SAMPLE_ROWS = 10_000
 # How a covariate's chance of selection under the null is divided among its groups.
 _SPLINE_SHARES = (4.0, 3.0, 1.0)  # line, bend, S-shape: smoother effects are likelier
+_MARKER_SHARES = (2.5, 4.5, 1.5, 0.5)  # its own line, its rank, a bend and an S-shape
+_SPIKE_SHARE = 3.0
 _MISSING_SHARE = 1.0
+NO_MARKERS = Markers()
 
 
 def pooled_levels(values: Array, apart: bool = False) -> Array:
@@ -50,11 +56,16 @@ def _contrasts(codes: Array) -> Array:
     return rotation[:, 1:] / root[:, None]
 
 
+def _sample_of(values: Array) -> Array:
+    return values if len(values) <= _SAMPLE_ROWS else values[spaced_rows(len(values), _SAMPLE_ROWS)]
+
+
+def markers_of(table: Table) -> Markers:
+    return find_markers(table, _sample_of(table.values))
+
+
 def _numeric_splines(table: Table, curved: bool, workers: Workers) -> Splines:
-    values = table.values
-    sample = (
-        values if len(values) <= _SAMPLE_ROWS else values[spaced_rows(len(values), _SAMPLE_ROWS)]
-    )
+    values, sample = table.values, _sample_of(table.values)
     step = max(1, 100_000 // len(sample))
     parts = workers.unless(sample.size <= BRIEF_CELLS).map(
         lambda start: fit_splines(np.asfortranarray(sample[:, start : start + step]), curved),
@@ -78,11 +89,15 @@ def count_columns(table: Table, curved: bool) -> int:
     )
 
 
-def build_design(table: Table, curved: bool, workers: Workers) -> Design:
+def build_design(
+    table: Table, curved: bool, workers: Workers, markers: Markers = NO_MARKERS
+) -> Design:
     """Expand a table. A large design is kept in single precision; its sums are in double."""
     values = table.values
     splines = _numeric_splines(table, curved, workers)
     widths = splines.widths
+    ranked = RankSplines(markers, _sample_of(values)) if markers.scores else None
+    rank_positions: list[int] = []
     has_gaps = np.isnan(values.sum(axis=0))
     layout: list[tuple[int, int, float, bool]] = []  # owner, size, share, curved
     lookups: list[tuple[int, Array, Array]] = []
@@ -94,8 +109,19 @@ def build_design(table: Table, curved: bool, workers: Workers) -> Design:
         elif has_gaps[j]:
             codes = np.isnan(values[:, j]).astype(np.intp)
         positions[j] = width
-        layout += [(j, 1, _SPLINE_SHARES[k], k > 0) for k in range(widths[j])]
-        width += widths[j]
+        terms = [(share, k > 0) for k, share in enumerate(_SPLINE_SHARES[: widths[j]])]
+        if ranked is not None and j in markers.scores:
+            widths[j], count = min(widths[j], 1), ranked.widths[j]
+            rank_positions.append(width + widths[j])
+            own = _MARKER_SHARES[1 - widths[j] : 1 + count]
+            terms = [(share, k > widths[j]) for k, share in enumerate(own)]
+        layout += [(j, 1, *term) for term in terms]
+        width += len(terms)
+        for value in markers.spikes.get(j, ()):
+            at_spike = (values[:, j] == value).astype(np.uint8)
+            lookups.append((width, at_spike, _contrasts(at_spike)))
+            layout.append((j, 1, _SPIKE_SHARE, True))
+            width += 1
         if codes is not None and np.ptp(codes) > 0:
             lookups.append((width, codes.astype(np.uint8), _contrasts(codes)))
             layout.append((j, codes.max(), _MISSING_SHARE, False))
@@ -108,6 +134,8 @@ def build_design(table: Table, curved: bool, workers: Workers) -> Design:
         rows = slice(start, start + CHUNK_ROWS)
         matrix[rows, 0] = 1
         splines.expand(values[rows], positions, matrix[rows])
+        if ranked is not None:
+            ranked.expand(values[rows], rank_positions, matrix[rows])
         for position, codes, contrasts in lookups:
             matrix[rows, position : position + contrasts.shape[1]] = contrasts[codes[rows]]
 

@@ -3,13 +3,20 @@
 from functools import cached_property
 
 from .._inputs.choices import Boosted, Custom, Linear
+from .._inputs.columns.table import Table
 from .._inputs.settings import Configuration, Settings
 from .._numerics.design import Design
 from .._numerics.parallel import Workers
 from .._study.study import Study
-from .basis import build_design, count_columns
+from .basis import NO_MARKERS, build_design, count_columns, markers_of
 from .features import Features, build_features
+from .markers import Markers
 from .regressors import BinnedData, Boosting, LibraryRegressor, Regressor, Ridge, random_forest
+
+
+def markers_for(table: Table, configuration: Configuration) -> Markers:
+    """The paper's procedure takes every number as it is."""
+    return markers_of(table) if configuration.calibrated else NO_MARKERS
 
 
 class Views:
@@ -27,9 +34,15 @@ class Views:
             if isinstance(choice := getattr(self.configuration, argument), Custom):
                 self.study.sample.keywords_for(choice.model, argument)
 
+    @cached_property
+    def markers(self) -> Markers:
+        return markers_for(self.study.table, self.configuration)
+
     def design(self, curved: bool) -> Design:
         if curved not in self._designs:
-            self._designs[curved] = build_design(self.study.table, curved, self.workers)
+            self._designs[curved] = build_design(
+                self.study.table, curved, self.workers, self.markers if curved else NO_MARKERS
+            )
         return self._designs[curved]
 
     @property
@@ -42,7 +55,9 @@ class Views:
         """The same, but with a user's imputations."""
         if self.study.completed is None:
             return self.learner_design
-        return build_design(self.study.completed, self.configuration.curved_learner, self.workers)
+        table, curved = self.study.completed, self.configuration.curved_learner
+        markers = markers_for(table, self.configuration) if curved else NO_MARKERS
+        return build_design(table, curved, self.workers, markers)
 
     @property
     def selector_design(self) -> Design:
@@ -53,7 +68,7 @@ class Views:
     def n_columns(self) -> int:
         """The width of the widest design, known before any is built."""
         curved = self.configuration.curved_learner or self.configuration.curved_selector
-        return count_columns(self.study.table, curved)
+        return count_columns(self.study.table, curved) + (self.markers.n_columns if curved else 0)
 
     @cached_property
     def features(self) -> Features:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -46,13 +45,18 @@ class Regression:
         beta[columns] = self.inverse(model) @ self.cross[columns]
         return beta
 
-    def _statistic(self, estimate: Array, even: Array, sandwich: Array) -> float:
-        quadratic = (
-            estimate @ np.linalg.solve(even, estimate)
-            if len(even) > 1
-            else estimate[0] ** 2 / even[0, 0]
-        )
-        return float(quadratic / max(self.noise, sandwich.sum() / np.trace(even)))
+    def _statistics(self, estimates: Array, even: Array, sandwich: Array, edges: Array) -> Array:
+        """For each block between ``edges``: b' E^-1 b over the larger of the two noise levels.
+
+        E is the covariance of b under noise of variance 1, and ``sandwich`` its robust diagonal.
+        """
+        starts, diagonal = edges[:-1], np.maximum(np.diag(even), 1e-300)
+        quadratics = estimates[starts] ** 2 / diagonal[starts]
+        for k in np.flatnonzero(np.diff(edges) > 1):
+            own = slice(edges[k], edges[k + 1])
+            quadratics[k] = estimates[own] @ np.linalg.solve(even[own, own], estimates[own])
+        robust, plain = (np.add.reduceat(one, starts) for one in (sandwich, diagonal))
+        return quadratics / np.maximum(self.noise, robust / plain)
 
     def if_dropped(self, model: Sequence[int]) -> Array:
         """The chi-square statistic of each block in the model, given the others."""
@@ -60,8 +64,7 @@ class Regression:
         beta = inverse @ self.cross[columns]
         sandwich = (inverse @ self.meat[np.ix_(columns, columns)] * inverse).sum(axis=1)
         edges = np.cumsum([len(self.blocks[block]) for block in (0, *model)])
-        spans = (slice(*ends) for ends in pairwise(edges))
-        return np.array([self._statistic(beta[s], inverse[s, s], sandwich[s]) for s in spans])
+        return self._statistics(beta, inverse, sandwich, edges)
 
     def if_added(self, model: Sequence[int], others: Sequence[int]) -> Array:
         """The chi-square statistic of each other block, if it alone joined the model."""
@@ -72,13 +75,10 @@ class Regression:
         sandwich = (directions @ self.meat * directions).sum(axis=1)
         floor = _SPANNED * np.diag(self.gram)[new]
         free = np.diag(even) > floor + 1e-300
-        even += np.diag(1e-3 * floor)
+        even += np.diag(1e-3 * floor + ~free)
         edges = np.cumsum([0, *(len(self.blocks[block]) for block in others)])
-        statistics = np.zeros(len(others))
-        for k, s in enumerate(slice(*ends) for ends in pairwise(edges)):
-            if free[s].all():
-                statistics[k] = self._statistic(scores[s], even[s, s], sandwich[s])
-        return statistics
+        usable = np.logical_and.reduceat(free, edges[:-1])
+        return usable * self._statistics(scores, even, sandwich, edges)
 
 
 def log_p_values(statistics: Array, sizes: Array | int) -> Array:

@@ -21,6 +21,8 @@ from .._types import Array
 _PRIOR_SIZE = 6.0  # the chi-square statistic that a real modifier is expected to add
 _FLIPS_AT_ONCE, _LEAST_FLIPS, _MOST_FLIPS = 250, 2_000, 6_000
 _FLIP_BUDGET = 3 * 10**9  # multiplications
+_FIRST_BATCHES, _PLAINLY_LARGE = 4, 0.3  # a p-value this large after so many needs no more
+_BEYOND_REACH = 1e12  # a mean Bayes factor
 
 
 class SingleTerms:
@@ -89,9 +91,15 @@ def _flip_p_value(
         flipped = terms.log_bayes_factors(np.multiply(signs, 2, out=signs))[:, used]
         return int((strength(flipped) >= strength(observed) * (1 - 1e-5)).sum())
 
-    counts = workers.map(reaching, list(generator.integers(256, size=shape, dtype=np.uint8)))
     n_flips = shape[0] * shape[1]
-    return (1 + sum(counts)) / (1 + n_flips), n_flips
+    # Under flips a Bayes factor has a mean of about 1, so by Markov's inequality none gets there.
+    if observed.max() + np.log(strength(observed)[0] / weights.sum()) > np.log(_BEYOND_REACH):
+        return 1 / (1 + n_flips), n_flips
+    batches = list(generator.integers(256, size=shape, dtype=np.uint8))
+    counts = workers.map(reaching, batches[:_FIRST_BATCHES])
+    if np.mean(counts) < _PLAINLY_LARGE * _FLIPS_AT_ONCE:
+        counts += workers.map(reaching, batches[_FIRST_BATCHES:])
+    return (1 + sum(counts)) / (1 + len(counts) * _FLIPS_AT_ONCE), n_flips
 
 
 def global_p_value(

@@ -34,6 +34,7 @@ class Prepared:
     effect: EffectModel
     beyond: Array  # contrast times the part of the effect that the design cannot fit
     additive: AdditiveFits  # of the residual without that part
+    dictionary: Dictionary
 
     def null_model(self, n_candidates: int, with_terms: bool) -> NullFit:
         owners = self.additive.groups.owners[self.effect.groups].tolist()
@@ -74,7 +75,7 @@ def _searched(views: Views, plan: Plan, dictionary: Dictionary, residuals: Resid
     beyond = _beyond(effect, dictionary, gram)
     if effect.terms:
         additive = AdditiveFits(gram, residuals.residual - beyond, cell, workers, len(effect.terms))
-    return Prepared(residuals, moments, effect, beyond, additive)
+    return Prepared(residuals, moments, effect, beyond, additive, dictionary)
 
 
 def _effect_terms(prepared: Prepared, dictionary: Dictionary) -> list[Term]:
@@ -90,7 +91,6 @@ def _effect_terms(prepared: Prepared, dictionary: Dictionary) -> list[Term]:
 
 def _linearised(views: Views, plan: Plan, dictionary: Dictionary, model: ScaleModel) -> Prepared:
     """Search, and move the model to the effect that was found, until that changes nothing."""
-    model = model.with_shapes(dictionary, plan.cell)
     prepared = _searched(views, plan, dictionary, model.residuals)
     for round_ in range(model.most_refits):
         if not (terms := _effect_terms(prepared, dictionary)):

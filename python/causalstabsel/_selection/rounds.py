@@ -21,6 +21,7 @@ from .paths.stability import Observed, Paths, Procedure
 from .paths.subsamples import SUMMED_ROWS, redraw
 from .paths.term_selector import TermSelector
 from .preparation import Prepared
+from .rivals import Limits, Rivals
 
 MOST_ROUNDS = 16
 _WORK = 6 * 10**6  # for all rounds, in cells of the design
@@ -50,6 +51,7 @@ class Rounds:
         self.signs = views.settings.generator("signs")
         self.draws = views.settings.generator("more pairs")
         self.replayed: list[Array] = []
+        self.limits: Limits | None = None  # from the first round
 
     def _observe(self) -> None:
         """Add the paths from a set of pairs: the plan's own at first, and then fresh ones."""
@@ -84,27 +86,43 @@ class Rounds:
             replayed_scores(self.procedure, null, self.paths.grid, settings.delta, workers)
         )
 
+    def _limits(self, scored: Scored, least: float) -> Limits:
+        """Only for a selector that works on the residuals, as the tests behind them do."""
+        if not self.selects_terms:
+            return Limits(np.zeros(self.p), np.zeros(self.p, bool))
+        rivals = Rivals(self.prepared, self.plan.cell, scored)
+        return Limits(rivals.floors(self.leanings), rivals.clear(least))
+
     def scored(self) -> tuple[Scored, tuple[list[Array], Scored]]:
         """The covariates, and the sets that partition them."""
         settings, replayed = self.views.settings, np.concatenate(self.replayed)
         scores, errors = self.paths.scores(settings.delta), self.paths.score_errors(settings.delta)
         outside = ~np.isin(np.arange(self.p), self.null.modifiers)
 
-        def score(units: Array, null_units: Array, n_nulls: float) -> Scored:
+        def score(units: Array, null_units: Array, n_nulls: float, limits: Limits | None) -> Scored:
             null, scale = replayed[:, null_units], self.p / n_nulls
             efp = calibrated_efp(scores[units], null, scale, TERM_SHARE * self.selects_terms)
             efp_errors = calibrated_errors(scores[units], errors[units], null, scale)
+            if limits is not None:
+                efp, efp_errors = limits.held(efp, efp_errors, 1 / len(replayed))
             return with_q_values(scores[units], efp, efp_errors, settings.generator("errors"))
 
-        alone = score(
-            np.arange(self.p), np.flatnonzero(outside), float(self.leanings[: self.p] @ outside)
+        singly = (
+            np.arange(self.p),
+            np.flatnonzero(outside),
+            float(self.leanings[: self.p] @ outside),
         )
+        if self.limits is None:
+            first = score(*singly, None)
+            self.limits = self._limits(first, 1 / len(replayed))
+        alone = score(*singly, self.limits)
         units, members = self.sets.partition(self.p, len(self.views.study.table.names))
         if not self.sets.members:
             return alone, (members, alone)
         null_sizes = np.array([self.leanings[own].sum() * outside[own].all() for own in members])
         if null_sizes.any():
-            return alone, (members, score(units, units[null_sizes > 0], null_sizes.sum()))
+            limits = self.limits.of_sets(members)
+            return alone, (members, score(units, units[null_sizes > 0], null_sizes.sum(), limits))
         # With no set to count, each goes by its best member: a false set needs a false member.
         best = [own[alone.efp[own].argmin()] for own in members]
         parts = (alone.stability[best], alone.efp[best], alone.efp_errors[best])

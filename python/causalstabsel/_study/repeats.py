@@ -89,12 +89,15 @@ def rows_repeat(table: Table, treatment: Array) -> bool:
     values = table.values
     tried = spaced_rows(values.shape[1], int(np.clip(_CELLS_READ // len(values), 4, 100)))
     spaced = spaced_rows(len(values))
-    glance = values[np.ix_(spaced, tried)]
-    tried = tried[np.argsort([-len(pd.unique(own)) for own in glance.T], kind="stable")]
+    glance = np.sort(np.nan_to_num(values[np.ix_(spaced, tried)].T, nan=np.inf), axis=1)
+    tried = tried[np.argsort(-(glance[:, 1:] > glance[:, :-1]).sum(axis=1), kind="stable")]
     n_anchors = 0
     for j in tried:
         rows = _band(values[:, j], spaced)
-        if not len(rows) or _twinned(groups := _codes(values[rows, j])) < _LEAST_SHARE:
+        ordered = np.sort(values[rows, j])
+        if (ordered[1:] > ordered[:-1]).all():  # far quicker than grouping them
+            continue
+        if _twinned(groups := _codes(values[rows, j])) < _LEAST_SHARE:
             continue
         part = values[np.ix_(rows, tried[spaced_rows(len(tried), _MOST_COLUMNS)])]
         columns = [_codes(own) for own in part.T]

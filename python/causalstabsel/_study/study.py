@@ -43,6 +43,11 @@ class Study:
         return int(self.intake["n_imputations"] or 1)
 
     @property
+    def lost_share(self) -> float:
+        """Of the rows that were given, those left out for want of an outcome or an arm."""
+        return float(self.intake["n_incomplete"] / self.intake["n_input"])
+
+    @property
     def words(self) -> Words:
         return words_of(self.outcome.record())
 

@@ -12,6 +12,7 @@ from .._api.simulation import standardise
 from .._inputs.choices import Meta
 from .._inputs.settings import Settings
 from .._models.learners import MetaLearner
+from .._models.nuisance.loss import LossRegressions
 from .._models.nuisance.propensity import Propensity
 from .._models.nuisance.scores import DifferenceScores
 from .._models.views import Views
@@ -57,10 +58,8 @@ class Problem:
 
     @cached_property
     def outcome(self) -> Array:
-        study, design = self.study, self.views.learner_design
-        return standardise(
-            study.outcome.values(design, study.assignment, study.sample, Workers(), [])
-        )
+        study, regressions = self.study, LossRegressions(self.views)
+        return standardise(study.outcome.values(regressions, study.assignment, study.sample, []))
 
     @cached_property
     def scores(self) -> DifferenceScores:

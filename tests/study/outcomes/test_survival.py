@@ -5,9 +5,10 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from causalstabsel._models.basis import build_design
+from causalstabsel._api.options import read_call
+from causalstabsel._models.nuisance.loss import LossRegressions
+from causalstabsel._models.views import Views
 from causalstabsel._numerics.parallel import Workers
-from causalstabsel._study.call import read_study
 
 COLON = "library(survival); d <- droplevels(subset(colon, etype == 2 & rx != 'Lev'));"
 
@@ -35,10 +36,10 @@ def test_average_effect_matches_kaplan_meier(fit, rscript, colon, estimand, monk
     assert ate.std_error == pytest.approx(np.hypot(*errors), rel=0.1)
 
     # With no covariate in the two Cox models, the arm means are Kaplan-Meier's exactly.
-    monkeypatch.setattr("causalstabsel._study.outcomes.censoring._MIN_EVENTS_FOR_COVARIATES", 10**9)
-    study = read_study(*call, **survival)
-    design = build_design(study.table, True, Workers())
-    values = study.outcome.values(design, study.assignment, study.sample, Workers(), [])
+    monkeypatch.setattr("causalstabsel._models.nuisance.loss._MIN_EVENTS_FOR_COVARIATES", 10**9)
+    study, settings = read_call(*call, survival)
+    regressions = LossRegressions(Views(study, settings, Workers()))
+    values = study.outcome.values(regressions, study.assignment, study.sample, [])
     means = [values[arm].mean() for arm in study.assignment.arms]
     assert means == pytest.approx([control, treated], rel=1e-9)
 

@@ -26,7 +26,7 @@ class Propensity:
         self.known, self.treatment, self.sample = known, assignment.treatment, views.study.sample
         self.model = None if known is not None or model is None else model.model
         if known is None:
-            self.allocation = assignment.strata.allocation(self.treatment, self.sample)
+            self.allocation = assignment.allocation(self.sample)
             self.data: Any = views.propensity_design if self.model is None else views.standardised
 
     def fit(self, rows: Array, seed: int, workers: Workers) -> Callable[[Array], Array]:
@@ -42,12 +42,12 @@ class Propensity:
             model = seeded_copy(self.model, seed)
             options = sample.keywords_for(model, "propensity_model")
             model.fit(np.hstack([matrix[rows], strata[rows]]), treatment.astype(int), **options)
-            return lambda new: _inside(
+            return lambda new: inside(
                 model.predict_proba(np.hstack([matrix[new], strata[new]]))[:, 1]
             )
         design = Design(part(rows), self.data.groups)
         predictor = fit_sparse(Logistic(treatment, sample), design, workers, strata[rows])
-        return lambda new: _inside(special.expit(predictor(part(new), strata[new])))
+        return lambda new: inside(special.expit(predictor(part(new), strata[new])))
 
     def for_all_rows(self, fold: Array, seed: int, workers: Workers) -> Array:
         """A user's classifier is cross-fitted. The built-in model is not: it is small, and a
@@ -70,7 +70,7 @@ def explained_share(propensity: Array) -> float:
     return float(propensity.var() / (propensity.mean() * (1 - propensity.mean())))
 
 
-def _inside(probabilities: Array) -> Array:
+def inside(probabilities: Array) -> Array:
     return np.clip(probabilities.astype(float), _FINITE, 1 - _FINITE)
 
 

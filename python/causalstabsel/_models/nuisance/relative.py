@@ -14,14 +14,10 @@ from ..._types import Array
 from ..residuals import Residuals
 from ..views import Views
 from .propensity import CONFOUNDED, explained_share
+from .shapes import standard_columns
 
 _ENOUGH_ROWS, _ENOUGH_EVENTS = 50_000, 5_000
 _LEAST_INFORMATION = 1e-8  # of the mean
-
-
-def standard_columns(columns: Array) -> Array:
-    centred = columns - columns.mean(axis=0)
-    return centred / np.maximum(centred.std(axis=0), 1e-12)
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,8 @@ import numpy as np
 from ..._study.outcomes.scales import RATIO
 from ..._types import Array
 from ..residuals import Residuals
-from ..search.dictionary import Dictionary
-from ..search.steps import search_afresh
 from ..views import Views
 from .relative import LinkFit, fit_link
-
-_MANY_EVENTS = 500
 
 
 class ScaleModel(Protocol):
@@ -34,9 +30,6 @@ class ScaleModel(Protocol):
     def effect(self) -> Array | float:
         """Where the residuals are linearised."""
 
-    def with_shapes(self, dictionary: Dictionary, cell: Array) -> "ScaleModel":
-        """With steps and products in the prognosis, where the residuals need them."""
-
     def around(self, columns: Array) -> "ScaleModel":
         """Refitted with an effect that varies along some columns."""
 
@@ -55,9 +48,6 @@ class DifferenceModel:
 
     most_refits = 0
     effect = 0.0
-
-    def with_shapes(self, dictionary: Dictionary, cell: Array) -> ScaleModel:
-        return self
 
     def around(self, columns: Array) -> ScaleModel:
         return self
@@ -79,7 +69,7 @@ class RatioModel:
 
     views: Views
     fit: LinkFit
-    shapes: Array | None = None  # columns of the prognosis beside the design's
+    shapes: Array  # columns of the prognosis beside the design's
 
     most_refits = 4
 
@@ -94,23 +84,6 @@ class RatioModel:
     @property
     def effect(self) -> Array:
         return self.fit.effect
-
-    def with_shapes(self, dictionary: Dictionary, cell: Array) -> ScaleModel:
-        """In a large study, missing them bends a steady odds or hazard ratio.
-
-        The search runs on the working response of iteratively reweighted least squares,
-        prognosis + residual / weight.
-        """
-        link, likelihood = self.fit.link, self.fit.link.likelihood()
-        if link.collapsible or likelihood.n_events < _MANY_EVENTS:
-            return self
-        _, residual, weight = likelihood.evaluate(self.fit.predictor)
-        root = np.sqrt(np.maximum(weight, 1e-8 * weight.mean()))
-        working = Residuals(root[:, None], root * self.prognosis + residual / root, weight)
-        if not (terms := search_afresh(dictionary, working, cell, on_demand=True).terms):
-            return self
-        shapes = dictionary.values(terms).T
-        return RatioModel(self.views, fit_link(self.views, link, None, shapes), shapes)
 
     def around(self, columns: Array) -> ScaleModel:
         return replace(self, fit=fit_link(self.views, self.fit.link, columns, self.shapes))

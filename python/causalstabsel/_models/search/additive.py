@@ -86,8 +86,10 @@ class AdditiveFits:
         while chosen:
             _, beta, inverse = self._solve(chosen)
             edges = 1 + np.append(0, np.cumsum(groups.sizes[chosen]))
-            spans = map(slice, edges[:-1], edges[1:])
-            wald = np.array([beta[s] @ np.linalg.solve(inverse[s, s], beta[s]) for s in spans])
+            wald = (beta**2 / np.diag(inverse))[edges[:-1]]
+            for k in np.flatnonzero(groups.sizes[chosen] > 1):
+                own = slice(edges[k], edges[k + 1])
+                wald[k] = beta[own] @ np.linalg.solve(inverse[own, own], beta[own])
             p_values = special.chdtrc(groups.sizes[chosen], wald / self.noise[chosen])
             worst = int(np.lexsort((wald, -p_values))[0])
             owners = np.unique(groups.owners[chosen])

@@ -45,6 +45,10 @@ class Dictionary:
         self.table, self.design, self.workers, groups = table, design, workers, design.groups
         self.group = np.append(-1, np.repeat(np.arange(len(groups.sizes)), groups.sizes))
         self.lines = 1 + groups.columns(np.flatnonzero(~groups.curved))
+        straight = groups.shares * ~groups.curved  # a covariate's lines divide its prior
+        self._line_shares = (
+            straight / np.maximum(np.bincount(groups.owners, straight), 1e-9)[groups.owners]
+        )
         self._n_bins = int(np.clip(len(design.matrix) // 25, 10, 250))
         self._bins: dict[int, Array] = {}
         self._counts: dict[int, Array] = {}
@@ -63,6 +67,12 @@ class Dictionary:
 
     def piece(self, column: int) -> Piece:
         return Piece(int(self.design.groups.owners[self.group[column]]), Kind.COLUMN, int(column))
+
+    def terms_of(self, part: int | Term) -> list[Term]:
+        """A term alone, or the columns of a group of the design."""
+        if isinstance(part, tuple):
+            return [part]
+        return [(self.piece(column + 1),) for column in self.design.groups.columns([part])]
 
     def groups_of(self, covariates: Iterable[int]) -> Array:
         return np.flatnonzero(np.isin(self.design.groups.owners, list(covariates)))
@@ -181,7 +191,9 @@ class Dictionary:
         if piece.kind != Kind.COLUMN:
             return _STEP_PRIOR
         group = self.group[piece.at]
-        return _CURVE_PRIOR if groups.curved[group] else _LINE_PRIOR / groups.sizes[group]
+        if groups.curved[group]:
+            return _CURVE_PRIOR
+        return _LINE_PRIOR * self._line_shares[group] / groups.sizes[group]
 
     def share(self, term: Term) -> float:
         """A term's part of each owner's chance of false selection. Simple terms get the most."""

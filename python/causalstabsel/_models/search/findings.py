@@ -27,6 +27,7 @@ class EffectModel:
     closing: list[Term]  # products that are fitted whatever their size
     coefficients: Array  # intercept, groups' columns, found terms, closing terms
     left: Array
+    clear: list[int]  # the covariates with overwhelming evidence
 
     @property
     def terms(self) -> list[Term]:
@@ -41,7 +42,7 @@ def finished(state: WorkingModel, closing: list[Term]) -> EffectModel:
     beta = fit.coefficients(everything)
     left = state.y - state.predict(parts, beta[None])[0] if terms else state.left
     findings = _findings(state, fit, parts[: len(groups) + len(terms)], terms) if terms else []
-    return EffectModel(groups, findings, closing, beta, left)
+    return EffectModel(groups, findings, closing, beta, left, state.clear)
 
 
 def _findings(

@@ -117,14 +117,18 @@ class Screen:
                 found += [(statistics[best, k], times(parents[k], piece)) for piece in pieces]
         return found
 
-    def of_lines(self, likely: list[Piece], count: int) -> Candidates:
+    def of_pairs(self, count: int) -> Candidates:
+        """The best products of two straight columns."""
+        return self.of_lines([], count, budget=0)
+
+    def of_lines(self, likely: list[Piece], count: int, budget: int = _TRIPLE_BUDGET) -> Candidates:
         """The best products of two straight columns and, as far as is affordable, of three."""
         dictionary, matrix = self.dictionary, self.dictionary.design.matrix
         lines = dictionary.lines
         if len(lines) > _MOST_LINES:  # a product makes the residuals large where its pieces are
             swell = (self.variance - self.variance.mean()) @ matrix[:, lines] ** 2
             lines = np.sort(lines[np.argsort(-swell, kind="stable")[:_MOST_LINES]])
-        n_thirds = _TRIPLE_BUDGET // (len(matrix) * len(lines) ** 2)
+        n_thirds = budget // (len(matrix) * len(lines) ** 2)
         thirds = list(dict.fromkeys([*likely, *map(dictionary.piece, lines[:n_thirds])]))
         parents: list[Term] = [(), *((piece,) for piece in thirds[:n_thirds])]
         evaluate = dictionary.evaluator(parents, float)

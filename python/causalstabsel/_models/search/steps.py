@@ -74,34 +74,36 @@ def _exchanged(
     return model
 
 
-def _explained_away(
+def _challenged(
     state: WorkingModel, fit: Regression, parts: list[Part], model: list[int]
 ) -> list[int]:
-    """Let a curve give way to a product of two other lines that fits better, and accounts for it.
+    """Let the product of two lines that fits best take the place of the shapes that it explains.
 
-    A covariate between two others bends with their product. It enters first, being simpler, and
-    leaves too little for the product to enter beside it. Wider exchanges cost more than they gain.
+    Covariates near its owners bend with it. They enter first, being simpler, and leave too little
+    for it. Its own effect also swells its sandwich until it is fitted. So it is compared with them
+    by fit alone, beside the model's straight groups, and must then keep its place by a robust test.
     """
-    groups = {k for k in model if not isinstance(parts[k - 1], tuple)}
-    if not (curves := {k for k in groups if state.groups.curved[parts[k - 1]]}):
+    shapes = [k for k in model if not state.is_straight(parts[k - 1])]
+    products = [k for k, part in enumerate(parts, 1) if state.is_two_lines(part)]
+    if not products:
         return model
-    owners = {k: state.owners(part) for k, part in enumerate(parts, 1)}
-    products = [k for k in owners if k not in model and state.is_two_lines(parts[k - 1])]
-    plain = fit.without_sandwich()
-    for k in sorted(curves):
-        rest = [at for at in model if at != k]
-        if not (rivals := [at for at in products if owners[k].isdisjoint(owners[at])]):
-            continue
-        best = rivals[int(plain.if_added(rest, rivals).argmax())]
-        # Its owners bend with it too, so they are left out of the comparison.
-        base = [at for at in rest if not (at in curves and owners[at] < owners[best])]
-        own, other = plain.if_added(base, [k, best])
-        if other > own and plain.if_added([*base, best], [k])[0] < own / 2:
-            state.successors.add(parts[best - 1])
-            trial = state.pruned(fit, parts, [*rest, best], groups, state.clear)
-            if best in state.pruned(fit, parts, trial, {best}, state.clear):
-                return trial
-            state.successors.remove(parts[best - 1])
+    plain, base = fit.without_sandwich(), [k for k in model if k not in shapes]
+    gains = plain.if_added(base, products + shapes)
+    best = products[int(gains[: len(products)].argmax())]
+    product, gain, alone = parts[best - 1], gains[: len(products)].max(), gains[len(products) :]
+    if best in model or product in state.challengers:
+        return model
+    explained = plain.if_added([*base, best], shapes) < alone / 2
+    strong = state.log_p([product], np.array([gain]))[0] < np.log(state.entry_level(product, []))
+    if (alone[explained] > gain).any() or not (strong or explained.any()):
+        return model
+    state.challengers.add(product)
+    state.successors.add(product)
+    trial = [*base, *(k for k, gone in zip(shapes, explained, strict=True) if not gone), best]
+    trial = state.pruned(fit, parts, trial, set(trial) - {best}, state.clear)
+    if best in state.pruned(fit, parts, trial, {best}, state.clear):
+        return trial
+    state.successors.remove(product)
     return model
 
 
@@ -112,7 +114,7 @@ def _step(state: WorkingModel, pool: list[Part]) -> bool:
     fit = state.regression(parts)
     model = _admitted(state, fit, parts)
     if len(model) == len(known) and len(state.terms()) <= _MOST_EXCHANGED:
-        model = _explained_away(state, fit, parts, _exchanged(state, fit, parts, model))
+        model = _challenged(state, fit, parts, _exchanged(state, fit, parts, model))
     clear = state.clear or state.clear_in(fit, parts, model, set(model))
     model = state.pruned(fit, parts, model, set(model), clear)
     state.clear = state.clear_in(fit, parts, model, set(model))
@@ -121,14 +123,18 @@ def _step(state: WorkingModel, pool: list[Part]) -> bool:
     return not known.issuperset(state.parts)
 
 
-def search_effect(state: WorkingModel, groups: list[int]) -> EffectModel:
-    """Start from some groups of the additive design."""
-    state.settle(state.regression(groups, sandwich=False), groups, [*range(1, len(groups) + 1)])
+def grow(state: WorkingModel, parts: Sequence[Part]) -> None:
+    """Start from some groups of the additive design, or terms, and go on while there is misfit."""
+    state.settle(state.regression(parts, sandwich=False), parts, [*range(1, len(parts) + 1)])
     _step(state, [])
     for _ in range(_MOST_ROUNDS):
         screen = Screen(state.dictionary, state.contrast, state.left)
         if not (_step(state, refinements(state, screen)) or _step(state, newcomers(state, screen))):
             break
+
+
+def search_effect(state: WorkingModel, groups: list[int]) -> EffectModel:
+    grow(state, groups)
     return finished(state, close(state) if state.terms() else [])
 
 

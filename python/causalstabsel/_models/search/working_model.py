@@ -18,7 +18,7 @@ from .terms import TERM_SHARE, Kind, Term, owners_of
 _CLEAR = 1e-3  # false covariates expected at the evidence from which one counts as clear
 _FIRST_SHAPE = 0.2  # false terms expected among clear covariates, before any misfit is seen
 _FURTHER_SHAPES = 1e-3  # the level for those terms once it is
-_SUCCESSOR = 5e-3  # the level at which a term keeps the place that it took from a curve
+_SUCCESSOR = 5e-3  # the level at which a term keeps the place that it took from other shapes
 
 Part: TypeAlias = int | Term  # a group of the design, or a term
 
@@ -33,19 +33,23 @@ class WorkingModel:
         self.parts: list[Part] = []
         self.left = self.y
         self.clear: list[int] = []  # strongest first
-        self.successors: set[Part] = set()  # terms that took a curve's place
+        self.successors: set[Part] = set()  # terms that took the place of other shapes
+        self.challengers: set[Part] = set()  # those that tried to
         self._shares: dict[Part, float] = {}
 
     def terms(self) -> list[Term]:
         return [part for part in self.parts if isinstance(part, tuple)]
 
     def columns(self, part: Part) -> list[Term]:
-        if isinstance(part, tuple):
-            return [part]
-        return [(self.dictionary.piece(column + 1),) for column in self.groups.columns([part])]
+        return self.dictionary.terms_of(part)
 
     def owners(self, part: Part) -> frozenset[int]:
-        return owners_of(self.columns(part)[0])
+        if isinstance(part, tuple):
+            return owners_of(part)
+        return frozenset([int(self.groups.owners[part])])
+
+    def is_straight(self, part: Part) -> bool:
+        return not isinstance(part, tuple) and not self.groups.curved[part]
 
     def is_two_lines(self, part: Part) -> bool:
         if not isinstance(part, tuple) or not len(part) == len(owners_of(part)) == 2:

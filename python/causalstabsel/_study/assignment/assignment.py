@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..._messages import InputError
 from ..._types import Array
@@ -49,13 +50,33 @@ class Assignment:
         """What subsamples and folds keep in proportion: the arm, plus twice the stratum."""
         return self.treatment + 2 * self.strata.codes
 
+    @property
+    def offset(self) -> Array | float:
+        """The log odds of treatment that the design gives, to which a model may add."""
+        return 0.0 if self.known is None else special.logit(self.known)
+
+    def allocation(self, sample: Sample) -> Array:
+        """The column that strata add to a model of the arms. A known propensity allows for them."""
+        strata = self.strata if self.estimated else Strata.none(sample.n_rows)
+        return strata.allocation(self.treatment, sample)
+
+    def expected(self, sample: Sample) -> Array:
+        """The propensity if no covariate mattered: as known, or the stratum's treated share."""
+        if self.known is not None:
+            return self.known
+        codes = self.strata.codes
+        treated = np.bincount(codes, sample.weigh(self.treatment))
+        return (treated / np.bincount(codes, sample.weights))[codes]
+
     def contrasts(self, propensity: Array) -> Array:
         """z - e(x), as (row, effect). Each column has mean zero given the covariates."""
         return (self.treatment - propensity)[:, None]
 
     def divisor(self, propensity: Array, clip: float) -> Array:
-        """The propensity to divide by: an estimate stays ``clip`` away from 0 and 1."""
-        return np.clip(propensity, clip, 1 - clip) if self.estimated else propensity
+        """The propensity to divide by: no model takes it within ``clip`` of 0 or 1."""
+        if self.known is None:
+            return np.clip(propensity, clip, 1 - clip)
+        return np.clip(propensity, np.minimum(self.known, clip), np.maximum(self.known, 1 - clip))
 
     def cells(self, inside: Array) -> list[Array]:
         """A mask of a group's rows in each arm."""

@@ -11,22 +11,21 @@ The transformation is that of Rubin and van der Laan (2007).
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.design import CHUNK_ROWS, Design
+from ..._numerics.design import CHUNK_ROWS
 from ..._numerics.parallel import Workers
 from ..._types import Array
 from ..assignment.assignment import Assignment
-from ..assignment.strata import Baselines
 from ..sample.likelihood import Cox
 from ..sample.sample import Sample
-from ..sample.sparse import fit_sparse
+from .outcome import Regressions
 
 MAX_TIMES = 500
 MIN_UNCENSORED = 0.02
-_MIN_EVENTS_FOR_COVARIATES = 10
 
 
 class FollowUp(NamedTuple):
@@ -43,21 +42,9 @@ class _Hazard:
     N_k at risk.
     """
 
-    def __init__(
-        self,
-        last_step: Array,
-        event: Array,
-        n_times: int,
-        sample: Sample,
-        regress: Callable[[Cox], Array],
-    ) -> None:
-        # Step 0 holds the rows that are never at risk, and time k is step k + 1.
-        model = Cox(last_step + 1, event, sample)
-        self.risk = np.ones(len(event))
-        if model.n_events >= _MIN_EVENTS_FOR_COVARIATES:
-            predictor = regress(model)
-            self.risk = np.exp(np.clip(predictor - predictor.mean(), -20, 20))
-        count = model.at_risk(np.ones(len(event)))
+    def __init__(self, model: Cox, predictor: Array, n_times: int) -> None:
+        self.risk = np.exp(np.clip(predictor - predictor.mean(), -20, 20))
+        count = model.at_risk(np.ones(len(predictor)))
         log_survival = np.log(np.maximum(1 - model.events / count, 1e-300))
         per_risk = (log_survival * count / model.at_risk(self.risk))[1:]
         self.log_survival = np.pad(per_risk, (0, n_times - len(per_risk)))
@@ -75,7 +62,10 @@ def _time_grid(time: Array, horizon: float) -> Array:
 
 
 def _transform_arm(
-    follow_up: FollowUp, design: Design, sample: Sample, baselines: Baselines, workers: Workers
+    follow_up: FollowUp,
+    regress: Callable[[Cox, Cox], list[Array]],
+    sample: Sample,
+    workers: Workers,
 ) -> tuple[Array, Array]:
     """Each row's new outcome, and its chance of staying uncensored to the horizon.
 
@@ -89,14 +79,13 @@ def _transform_arm(
     died = (event == 1) & (time <= horizon)
     step = np.where(time < horizon, np.minimum(step, max(len(times) - 2, 0)), step)
     censored = (event == 0) & (time < horizon)
-    strata = baselines.indicators()
-
-    def regress(model: Cox) -> Array:
-        return fit_sparse(model, design, workers, strata)(design.matrix, strata)
-
-    failure = _Hazard(step, died * 1.0, len(times), sample, regress)
-    # At a tie the event comes first, so a row is not at risk of censoring when it fails.
-    loss = _Hazard(step - died, censored * 1.0, len(times), sample, regress)
+    # Step 0 holds the rows that are never at risk, and time k is step k + 1. At a tie the event
+    # comes first, so a row is not at risk of censoring when it fails.
+    models = Cox(step - died + 1, censored * 1.0, sample), Cox(step + 1, died * 1.0, sample)
+    loss, failure = (
+        _Hazard(model, predictor, len(times))
+        for model, predictor in zip(models, regress(*models), strict=True)
+    )
     value_at = times if restricted else np.zeros(len(times))
     value_past = horizon if restricted else 1.0
 
@@ -122,10 +111,9 @@ def _transform_arm(
 
 def uncensored_outcome(
     follow_up: FollowUp,
-    design: Design,
+    regressions: Regressions,
     assignment: Assignment,
     sample: Sample,
-    workers: Workers,
     notes: list[str],
 ) -> Array:
     outcome, uncensored = np.empty(sample.n_rows), np.empty(sample.n_rows)
@@ -133,10 +121,9 @@ def uncensored_outcome(
     for arm in assignment.arms:
         outcome[arm], uncensored[arm] = _transform_arm(
             follow_up._replace(time=follow_up.time[arm], event=follow_up.event[arm]),
-            Design(design.matrix[arm], design.groups),
+            partial(regressions.of_loss_and_outcome, arm, baselines.take(arm).indicators()),
             sample.take(arm),
-            baselines.take(arm),
-            workers,
+            regressions.workers,
         )
     if (thin := (uncensored < 0.1).mean()) > 0.05:
         notes.append(

@@ -3,17 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
 from ..._inputs.arguments import StudyArguments, Vector
 from ..._inputs.columns.column import Column
 from ..._messages import InputError
-from ..._numerics.design import Design
 from ..._numerics.parallel import Workers
 from ..._types import Array
 from ..assignment.assignment import Assignment
+from ..sample.likelihood import Likelihood
 from ..sample.sample import Sample
 from .links.link import Link, LogLink
 from .scales import DIFFERENCE, SCALES, Scale
@@ -36,6 +36,18 @@ class Offered:
 
     def column(self, name: str) -> Column:
         return self.columns[name].take(self.rows)
+
+
+class Regressions(Protocol):
+    """Models on the covariates, which the next stage lends to an outcome that needs them."""
+
+    @property
+    def workers(self) -> Workers: ...
+
+    def of_loss_and_outcome(
+        self, rows: Array, fixed: Array, loss: Likelihood, outcome: Likelihood
+    ) -> list[Array]:
+        """The linear predictors of both, on a mask of rows, with some ``fixed`` columns."""
 
 
 @dataclass(frozen=True)
@@ -137,12 +149,7 @@ class Outcome(ABC):
     # Models
 
     def values(
-        self,
-        design: Design,
-        assignment: Assignment,
-        sample: Sample,
-        workers: Workers,
-        notes: list[str],
+        self, regressions: Regressions, assignment: Assignment, sample: Sample, notes: list[str]
     ) -> Array:
         """A number for each row, whose means given arm and covariates a difference compares."""
         return self.y

@@ -47,11 +47,13 @@ class Likelihood:
 class Logistic(Likelihood):
     """l_i = y eta - log(1 + exp(eta)), with residual y - mu and weight mu (1 - mu)."""
 
-    def __init__(self, outcome: Array, sample: Sample) -> None:
+    def __init__(self, outcome: Array, sample: Sample, offset: Array | float = 0.0) -> None:
         super().__init__(outcome, sample)
+        self.offset = offset
         self.n_events = int(min(outcome.sum(), len(outcome) - outcome.sum()))
 
     def evaluate(self, predictor: Array) -> tuple[float, Array, Array]:
+        predictor = predictor + self.offset
         small = np.exp(-np.abs(predictor))
         mean, weights = np.where(predictor > 0, 1, small) / (1 + small), self.weights
         value = np.sum(

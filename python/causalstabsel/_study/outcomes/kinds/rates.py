@@ -7,13 +7,11 @@ from typing import Any
 from ...._inputs.arguments import StudyArguments, Vector, read_amounts
 from ...._inputs.columns.coding import code_outcome
 from ...._messages import InputError
-from ...._numerics.design import Design
-from ...._numerics.parallel import Workers
 from ...._types import Array
 from ...assignment.assignment import Assignment
 from ...sample.sample import Sample
 from ..links.link import Link, LogLink
-from ..outcome import Offered, Outcome, Tally
+from ..outcome import Offered, Outcome, Regressions, Tally
 from ..scales import Scale
 from ..words import Words
 from .means import checked_amounts
@@ -44,12 +42,7 @@ class Rates(Outcome):
         return cls(checked_amounts(y, offered.scale), offered.scale, exposure)
 
     def values(
-        self,
-        design: Design,
-        assignment: Assignment,
-        sample: Sample,
-        workers: Workers,
-        notes: list[str],
+        self, regressions: Regressions, assignment: Assignment, sample: Sample, notes: list[str]
     ) -> Array:
         return self.y / self.exposure
 

@@ -12,8 +12,6 @@ from ...._inputs.checks import check_choice
 from ...._inputs.columns.coding import code_event
 from ...._inputs.columns.column import R_ATTRIBUTES
 from ...._messages import InputError
-from ...._numerics.design import Design
-from ...._numerics.parallel import Workers
 from ...._types import Array
 from ...assignment.assignment import Assignment
 from ...sample.sample import Sample
@@ -26,9 +24,11 @@ from ..follow_up import (
     split_outcome,
     usual_horizon,
 )
+from ..links.grouped import GroupedLink
 from ..links.hazards import HazardLink
 from ..links.link import Link
-from ..outcome import Offered, Outcome, Planning, Tally, has_enough_events
+from ..links.visits import grouped_times
+from ..outcome import Offered, Outcome, Planning, Regressions, Tally, has_enough_events
 from ..scales import DIFFERENCE, RATIO, Scale, recorded_scale
 from ..words import Words, event_text, ratio_advice
 
@@ -56,6 +56,7 @@ class Times(Outcome):
     event_level: str
     estimand: str
     horizon: float  # NaN until the rows settle one, if the user gave none
+    by_visit: Array | None = None  # the times of the visits, if events are only seen at those
 
     vectors = (Vector("event", read_labels, needed=True, observed=True),)
     planning = Planning("survival", ("hazard_ratio",), 0.5, (0, 1), (0, math.inf), _draw, _rate_at)
@@ -102,7 +103,15 @@ class Times(Outcome):
         event = code_event(
             offered.column("event"), time.values, given.event_level, own_name, offered.notes
         )
-        return cls(time.values, offered.scale, event.values, event.one, estimand, horizon)
+        return cls(
+            time.values,
+            offered.scale,
+            event.values,
+            event.one,
+            estimand,
+            horizon,
+            grouped_times(time.values, event.values),
+        )
 
     def checked(self, assignment: Assignment, notes: list[str]) -> Outcome:
         horizon = self.horizon
@@ -115,22 +124,20 @@ class Times(Outcome):
         return {"y": self.y, "event": self.event}
 
     def values(
-        self,
-        design: Design,
-        assignment: Assignment,
-        sample: Sample,
-        workers: Workers,
-        notes: list[str],
+        self, regressions: Regressions, assignment: Assignment, sample: Sample, notes: list[str]
     ) -> Array:
         follow_up = FollowUp(self.y, self.event, self.horizon, self.estimand == "rmst")
-        return uncensored_outcome(follow_up, design, assignment, sample, workers, notes)
+        return uncensored_outcome(follow_up, regressions, assignment, sample, notes)
 
     def for_own_learner(self, centred_values: Array) -> Array:
         return centred_values
 
     def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
         baselines = assignment.strata.baselines(sample)
-        return HazardLink(self.event, assignment.treatment, propensity, sample, baselines, self.y)
+        shared = self.event, assignment.treatment, propensity, sample, baselines
+        if self.by_visit is None:
+            return HazardLink(*shared, self.y)
+        return GroupedLink(*shared, self.by_visit)
 
     @property
     def has_model_variance(self) -> bool:
@@ -158,7 +165,7 @@ class Times(Outcome):
 
     def record(self) -> dict[str, Any]:
         own = {"outcome": self.estimand, "horizon": self.horizon, "event_level": self.event_level}
-        return super().record() | own
+        return super().record() | own | {"grouped_times": self.by_visit is not None}
 
     @classmethod
     def words(cls, record: Mapping[str, Any]) -> Words | None:
@@ -176,4 +183,6 @@ class Times(Outcome):
         )
         if recorded_scale(record).measure == DIFFERENCE:
             return words
-        return words.on_ratio_scale("Cox", conditional=True, event=event_text(record))
+        grouped = record.get("grouped_times")
+        model = "complementary log-log (grouped-time proportional hazards)" if grouped else "Cox"
+        return words.on_ratio_scale(model, conditional=True, event=event_text(record))

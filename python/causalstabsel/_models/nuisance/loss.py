@@ -1,0 +1,55 @@
+"""The models behind a censored outcome: of who is lost, and of the outcome itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._numerics.design import Design
+from ..._numerics.parallel import Workers
+from ..._study.sample.likelihood import Likelihood
+from ..._study.sample.sparse import fit_sparse
+from ..._types import Array
+from ..views import Views
+from .imbalance import SEARCH_LEVEL, imbalance_p_value
+from .shapes import ShapeSearch, cells_of, working_residuals
+
+_MIN_EVENTS_FOR_COVARIATES = 10
+
+
+@dataclass(frozen=True)
+class LossRegressions:
+    """If loss depends on the covariates, both models are searched, and they share their terms."""
+
+    views: Views
+
+    @property
+    def workers(self) -> Workers:
+        return self.views.workers
+
+    def of_loss_and_outcome(
+        self, rows: Array, fixed: Array, loss: Likelihood, outcome: Likelihood
+    ) -> list[Array]:
+        views, models, sample = self.views, (loss, outcome), loss.sample
+        design = Design(views.learner_design.matrix[rows], views.learner_design.groups)
+
+        def predictor(model: Likelihood, columns: Array) -> Array:
+            if model.n_events < _MIN_EVENTS_FOR_COVARIATES:
+                return np.zeros(sample.n_rows)
+            return fit_sparse(model, design, self.workers, columns)(design.matrix, columns)
+
+        predictors = [predictor(model, fixed) for model in models]
+        enough = min(model.n_events for model in models) >= _MIN_EVENTS_FOR_COVARIATES
+        if not (enough and views.configuration.calibrated):
+            return predictors
+        excess = loss.evaluate(np.zeros(sample.n_rows))[1]
+        if imbalance_p_value(design, excess, cells_of(sample), self.workers) >= SEARCH_LEVEL:
+            return predictors
+        table = views.study.table.take_rows(rows)
+        first, second = searches = [
+            ShapeSearch(table, design, sample, self.workers) for _ in models
+        ]
+        for search, model, own in zip(searches, models, predictors, strict=True):
+            search.search(working_residuals(model, own, own))
+        if not (shapes := first.columns(second)).size:
+            return predictors
+        return [predictor(model, np.hstack([fixed, shapes])) for model in models]

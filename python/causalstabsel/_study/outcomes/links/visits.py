@@ -1,0 +1,45 @@
+"""Are event times exact, or are events only noticed at visits?"""
+
+import numpy as np
+
+from ...._types import Array
+
+_GROUPED = 0.01  # the share of those at risk that a typical event is tied with
+_NEIGHBOURS, _LONG_GAP = 20, 15
+
+
+def tied_share(time: Array, event: Array) -> float:
+    """The mean over events of (D - 1) / N, for the D events and N rows at risk at their time."""
+    times, counts = np.unique(time[event == 1], return_counts=True)
+    at_risk = len(time) - np.searchsorted(np.sort(time), times)
+    return float(counts @ ((counts - 1) / at_risk) / max(counts.sum(), 1))
+
+
+def visit_times(time: Array, event: Array) -> Array:
+    """Times within one visit's window, such as day 56 give or take a week, all become its last.
+
+    Their order within it says when patients came, and not when their events happened. A window is
+    a run of events after a stretch with none, which is longer than the run and far longer than the
+    spacing of the events on either side.
+    """
+    events = np.sort(time[event == 1])
+    if len(events) < 2 * _NEIGHBOURS or not (gaps := np.diff(events)).any():
+        return time
+    places = np.arange(len(gaps))
+    before = events[places] - events[np.maximum(places - _NEIGHBOURS, 0)]
+    after = events[np.minimum(places + 1 + _NEIGHBOURS, len(gaps))] - events[places + 1]
+    spacing = np.maximum(np.maximum(before, after) / _NEIGHBOURS, gaps[gaps > 0].min() / 3)
+    breaks = np.flatnonzero(gaps > _LONG_GAP * spacing)
+    firsts, lasts = np.append(0, breaks + 1), np.append(breaks, len(gaps))
+    starts, ends = events[firsts], events[lasts]
+    windows = (starts - np.append(0, ends[:-1]) > (ends - starts) / 2) & (lasts - firsts >= 5)
+    if not len(breaks) or not windows.any():
+        return time
+    run = np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)
+    return np.where(windows[run] & (starts[run] <= time) & (time <= ends[run]), ends[run], time)
+
+
+def grouped_times(time: Array, event: Array) -> Array | None:
+    """The times by visit, or None if ties are too few to bias Cox's likelihood."""
+    by_visit = visit_times(time, event)
+    return by_visit if tied_share(by_visit, event) > _GROUPED else None

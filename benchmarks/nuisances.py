@@ -152,7 +152,7 @@ def random_nuisances(seed: int, n: int, outcome: str) -> Trial:
 
     confounded, loses = ((True, False), (False, True), (True, True))[seed % 3]
     z = d.coin(expit(rng.uniform(-0.7, 0.3) + blend(rng.uniform(0.5, 1.2))) if confounded else 0.5)
-    tau = -0.5 + 12 / np.sqrt(n) * d.mix(smooth[:, d.modifiers])
+    tau = -0.5 + rng.choice([15, 40]) / np.sqrt(n) * d.mix(smooth[:, d.modifiers])
     prognosis = blend(rng.uniform(0.7, 2 if outcome == "continuous" else 1.1))
     trial = observed(d, outcome, prognosis, z, tau, **{} if confounded else {"propensity": 0.5})
     leaving = rng.uniform(-2.2, -1) + np.where(z, blend(1), blend(1))

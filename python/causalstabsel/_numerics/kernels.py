@@ -121,6 +121,32 @@ def add_columns_by_label(values: Array, weights: Array, labels: Array, out: Arra
 
 
 @compiled
+def cut_gains(bins: Array, rows: Array, values: Array, out: Array) -> None:
+    """``out[j, side, k]`` is S^2 / (W (1 - W / n)) for the ``rows`` up to bin k of column j, or
+    above.
+
+    S and W sum the two columns of ``values``. Bin 0 is missing, and on neither side. A side with
+    under 5 of weight gets 0.
+    """
+    sums = np.zeros((bins.shape[1], out.shape[2], 2))
+    for i in rows:
+        score, weight = values[i, 0], values[i, 1]
+        for j in range(np.uintp(bins.shape[1])):
+            sums[j, np.uintp(bins[i, j]), 0] += score
+            sums[j, np.uintp(bins[i, j]), 1] += weight
+    for j in range(len(sums)):
+        for k in range(2, sums.shape[1]):
+            sums[j, k, 0] += sums[j, k - 1, 0]
+            sums[j, k, 1] += sums[j, k - 1, 1]
+        for k in range(1, sums.shape[1]):
+            for side in range(2):
+                score = sums[j, -1, 0] - sums[j, k, 0] if side else sums[j, k, 0]
+                weight = sums[j, -1, 1] - sums[j, k, 1] if side else sums[j, k, 1]
+                spread = weight * (1 - weight / len(bins))
+                out[j, side, k] = score * score / spread if spread >= 5 else 0.0
+
+
+@compiled
 def multiply_rows(factors: Array, index: Array, multiplier: Array, out: Array) -> None:
     """``out[k]`` is ``multiplier`` times the three rows ``factors[index[k]]``."""
     for k in range(len(index)):

@@ -56,12 +56,10 @@ class Rivals:
 
     def _credible_products(self) -> list[Part]:
         """Products of two lines that would enter, by their fit, were no weak shape in the model."""
-        state, settled = (
-            self.state,
-            {f.term for f in self.effect.findings if f.statistic > _SETTLED},
-        )
+        state = self.state
+        settled = {f.term for f in self.effect.findings if f.statistic > _SETTLED}
         base = [part for part in self.model if state.is_straight(part) or part in settled]
-        state.settle(state.regression(base, sandwich=False), base, [*range(1, len(base) + 1)])
+        state.refit(base)
         screened = Screen(state.dictionary, state.contrast, state.left).of_pairs(2 * _MOST_PRODUCTS)
         products: list[Part] = [term for _, term in screened if state.is_two_lines(term)]
         if not products:

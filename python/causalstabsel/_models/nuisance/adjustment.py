@@ -20,7 +20,7 @@ from .shapes import ShapeSearch, cells_of, working_residuals
 _CORRECTED = 0.3  # the p-value of imbalance below which a known propensity is corrected
 _PLAIN = 1e-4  # and below which the user is told
 _FEW_LOST = 0.02  # with more of the outcomes missing, no p-value is waited for
-_MOST_PASSES = 2
+_MOST_PASSES, _LONG_MOVE = 2, 0.4
 _IMBALANCED = (
     "The arms differ in size or in their covariates by more than `propensity` explains, as when "
     "outcomes are lost or rows were taken out. It was corrected for that, which is sound if the "
@@ -46,19 +46,14 @@ class Adjustment:
         self.propensity = Propensity(views, assignment.known).for_all_rows(fold, seed, workers)
         self.modelled, self.needs_shapes = assignment.estimated, False
         self._views = views
-        self._search: ShapeSearch | None = None
         if not views.configuration.calibrated:
             return
         excess = sample.weigh(assignment.contrasts(assignment.expected(sample))[:, 0])
         p_value = imbalance_p_value(views.propensity_design, excess, cells_of(sample), workers)
         self.needs_shapes = study.lost_share > _FEW_LOST or p_value < SEARCH_LEVEL
-        if assignment.estimated and views.configuration.propensity_model is not None:
-            return
         if not assignment.estimated and (self.needs_shapes or p_value < _CORRECTED):
             self._refit(np.empty((sample.n_rows, 0)))
             notes += [_IMBALANCED] * (p_value < _PLAIN)
-        if self.needs_shapes:
-            self._search_for_shapes()
 
     @cached_property
     def _likelihood(self) -> Logistic:
@@ -73,21 +68,26 @@ class Adjustment:
         predictor = fit_sparse(model, design, views.workers, fixed)(design.matrix, fixed)
         self.propensity, self.modelled = inside(special.expit(predictor + model.offset)), True
 
-    def _search_for_shapes(self) -> None:
-        """The search is linear near the fit, so it goes on from a refit."""
+    def share(self, prognosis: ShapeSearch) -> Array:
+        """Take in the terms of the prognosis, search on, and return the columns that it is to get.
+
+        A user's classifier is left as it is.
+        """
         views, model = self._views, self._likelihood
-        table = views.study.completed or views.study.table
-        self._search = ShapeSearch(table, views.propensity_design, model.sample, views.workers)
+        users = views.study.assignment.estimated and views.configuration.propensity_model
+        if users or not self.needs_shapes:
+            return prognosis.columns()
+        search = ShapeSearch(prognosis.dictionary, model.sample)
+        if (completed := views.study.completed) is not None:
+            search = ShapeSearch.on(completed, views.propensity_design, model.sample, views.workers)
+        if (shapes := search.columns(prognosis)).size:
+            self._refit(shapes)
         for _ in range(_MOST_PASSES):
             predictor = special.logit(self.propensity) - model.offset
-            if not self._search.search(working_residuals(model, predictor, predictor)):
+            if not search.search(working_residuals(model, predictor, predictor), prognosis):
                 break
-            self._refit(self._search.columns())
-
-    def share(self, prognosis: ShapeSearch) -> Array:
-        """Take in the terms of the prognosis, and return the columns that it is to be fitted on."""
-        if self._search is None:
-            return prognosis.columns()
-        if prognosis.terms:
-            self._refit(self._search.columns(prognosis))
-        return prognosis.columns(self._search)
+            self._refit(search.columns(prognosis))
+            # The search is linear near the fit, so it goes on only after a long move.
+            if np.std(special.logit(self.propensity) - model.offset - predictor) < _LONG_MOVE:
+                break
+        return prognosis.columns(search)

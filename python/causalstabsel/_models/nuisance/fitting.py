@@ -8,12 +8,11 @@ import numpy as np
 from ..._study.outcomes.scales import DIFFERENCE, RATIO
 from ..._study.sample.sample import Sample
 from ..._types import Array
-from ..residuals import Residuals
 from ..views import Views
 from .adjustment import Adjustment
 from .held_out import HeldOut
 from .loss import LossRegressions
-from .means import MeanFit, without_constant_effect
+from .means import MeanFit, search_means
 from .propensity import describe_overlap
 from .relative import fit_link
 from .scale_models import RatioModel, ScaleModel
@@ -48,11 +47,9 @@ def _as_differences(
     views: Views, fold: Array, y: Array, unit: float, adjustment: Adjustment
 ) -> tuple[MeanFit, ScaleModel, Scores]:
     study = views.study
-    search = ShapeSearch(study.table, views.learner_design, study.sample, views.workers)
+    search = ShapeSearch.on(study.table, views.learner_design, study.sample, views.workers)
     if adjustment.needs_shapes:
-        root = np.sqrt(study.sample.weights)
-        rest = without_constant_effect(y, adjustment.propensity, study)[1]
-        search.search(Residuals(root[:, None], root * rest, root**2))
+        search_means(search, y, adjustment.propensity, study)
     shapes = adjustment.share(search)
     means = MeanFit(views, fold, y, unit, adjustment, shapes)
     return means, means.model(), means.scores
@@ -63,12 +60,16 @@ def _as_ratios(
 ) -> tuple[MeanFit, ScaleModel, Scores]:
     """In a large study, a missed shape bends a steady odds or hazard ratio in any case."""
     study = views.study
-    search = ShapeSearch(study.table, views.learner_design, study.sample, views.workers)
+    search = ShapeSearch.on(study.table, views.learner_design, study.sample, views.workers)
     link = study.outcome.link(study.assignment, study.sample, adjustment.propensity)
     fit, likelihood = fit_link(views, link), link.likelihood()
     if adjustment.needs_shapes or (not link.collapsible and likelihood.n_events >= _MANY_EVENTS):
-        search.search(working_residuals(likelihood, fit.predictor, fit.prognosis))
-    if (shapes := adjustment.share(search)).size:
+        for _ in range(1 + adjustment.needs_shapes):  # the search is linear near the fit
+            if not search.search(working_residuals(likelihood, fit.predictor, fit.prognosis)):
+                break
+            fit = fit_link(views, link, None, search.columns())
+    shapes = adjustment.share(search)
+    if shapes.size and adjustment.needs_shapes:
         fit = fit_link(views, replace(link, propensity=adjustment.propensity), None, shapes)
     scores = RatioScores(study.outcome, study.assignment, study.sample, fit)
     return MeanFit(views, fold, y, unit, adjustment, shapes), RatioModel(views, fit, shapes), scores

@@ -45,11 +45,10 @@ class LossRegressions:
         if imbalance_p_value(design, excess, cells_of(sample), self.workers) >= SEARCH_LEVEL:
             return predictors
         table = views.study.table.take_rows(rows)
-        first, second = searches = [
-            ShapeSearch(table, design, sample, self.workers) for _ in models
-        ]
-        for search, model, own in zip(searches, models, predictors, strict=True):
-            search.search(working_residuals(model, own, own))
+        first = ShapeSearch.on(table, design, sample, self.workers)
+        second = ShapeSearch(first.dictionary, sample)
+        first.search(working_residuals(outcome, predictors[1], predictors[1]))
+        second.search(working_residuals(loss, predictors[0], predictors[0]), first)
         if not (shapes := first.columns(second)).size:
             return predictors
         return [predictor(model, np.hstack([fixed, shapes])) for model in models]

@@ -16,8 +16,10 @@ from .held_out import AveragedFolds, choose_held_out
 from .propensity import CONFOUNDED, explained_share
 from .scale_models import DifferenceModel
 from .scores import DifferenceScores
+from .shapes import ShapeSearch
 
 _LIGHT_RIDGE = 1e-2  # in rows
+_FAINT = 5e-4  # of the outcome's variance
 
 
 def _predict_fold(regressor: Regressor, target: Array, fold: Array, seed: int, k: int) -> Array:
@@ -42,7 +44,7 @@ def _blend(target: Array, additive: Array, other: Array | None) -> Array:
     return additive + gap * np.clip(gap @ (target - additive) / max(gap @ gap, 1e-300), 0, 1)
 
 
-def without_constant_effect(y: Array, propensity: Array, study: Study) -> tuple[float, Array]:
+def _without_constant_effect(y: Array, propensity: Array, study: Study) -> tuple[float, Array]:
     """c = sum w (z - e) y / sum w (z - e) (z - mean z),  and  y - c (z - mean z).
 
     Taking this rough effect out first keeps it out of the covariates' coefficients, so that a large
@@ -55,16 +57,24 @@ def without_constant_effect(y: Array, propensity: Array, study: Study) -> tuple[
     return constant, y - constant * centred
 
 
-def _shaped_part(shapes: Array, y: Array, study: Study) -> Array | float:
-    """The part of some columns in a least-squares fit on those, the arm and the baselines."""
-    if not shapes.size:
-        return 0.0
+def _least_squares(shapes: Array, y: Array, study: Study) -> Array:
+    """The coefficients of the arm and some columns, in a fit on those and the baselines."""
     assignment, sample = study.assignment, study.sample
     baselines = assignment.strata.baselines(sample).indicators()
-    matrix = np.column_stack([shapes, assignment.treatment, np.ones(len(y)), baselines])
+    matrix = np.column_stack([assignment.treatment, shapes, np.ones(len(y)), baselines])
     gram = gram_of(matrix, np.arange(len(y)), np.sqrt(sample.weights))
     beta = np.linalg.solve(gram + _LIGHT_RIDGE * np.eye(len(gram)), sample.weigh(y) @ matrix)
-    return shapes @ beta[: shapes.shape[1]]
+    return beta[: 1 + shapes.shape[1]]
+
+
+def search_means(search: ShapeSearch, y: Array, propensity: Array, study: Study) -> None:
+    """Confounding biases the rough effect, so the search goes on once that has been put right."""
+    root, rest = np.sqrt(study.sample.weights), _without_constant_effect(y, propensity, study)[1]
+    if search.search(Residuals(root[:, None], root * rest, root**2)):
+        bias = _least_squares(search.columns(), rest, study)[0]
+        if bias**2 * propensity.var() > _FAINT * rest.var():
+            rest = rest - bias * study.assignment.treatment
+            search.search(Residuals(root[:, None], root * rest, root**2))
 
 
 class MeanFit:
@@ -94,8 +104,8 @@ class MeanFit:
             views.workers,
             configuration.calibrated,
         )
-        self._constant, rest = without_constant_effect(y, self._propensity, study)
-        self._shaped = _shaped_part(shapes, rest, study)
+        self._constant, rest = _without_constant_effect(y, self._propensity, study)
+        self._shaped = shapes @ _least_squares(shapes, rest, study)[1:] if shapes.size else 0.0
         rest -= self._shaped
         rest -= assignment.strata.baselines(sample).backfitted(
             rest, sample, lambda values: fitter.predict(values)[:, 0]

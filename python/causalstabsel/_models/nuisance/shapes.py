@@ -4,6 +4,8 @@ The bias of every score is the product of the two models' errors. So a term that
 goes into both: it may be too faint to find in the other, and still add up to a bias.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._inputs.columns.table import Table
@@ -15,10 +17,10 @@ from ..._study.sample.sample import Sample
 from ..._types import Array
 from ..residuals import Residuals
 from ..search.additive import AdditiveFits
+from ..search.confounders import ConfounderModel, follow_shapes
 from ..search.dictionary import Dictionary
-from ..search.steps import grow
-from ..search.terms import Term
-from ..search.working_model import Part, WorkingModel
+from ..search.terms import Term, owners_of
+from ..search.working_model import Part
 
 _MOST_CELLS = 2_048
 
@@ -39,38 +41,45 @@ def working_residuals(likelihood: Likelihood, predictor: Array, part: Array) -> 
 
 
 class ShapeSearch:
-    """Finds terms in one model, and gives their columns."""
+    """The terms of one model."""
 
-    def __init__(self, table: Table, design: Design, sample: Sample, workers: Workers) -> None:
-        self.dictionary, self.cell = Dictionary(table, design, workers), cells_of(sample)
+    def __init__(self, dictionary: Dictionary, sample: Sample) -> None:
+        self.dictionary, self.cell = dictionary, cells_of(sample)
         self.parts: list[Part] = []
         self.terms: list[Term] = []
 
-    def search(self, residuals: Residuals) -> bool:
-        """Go on from what was found before. True if a new term was found."""
-        dictionary, before = self.dictionary, set(self.terms)
+    @staticmethod
+    def on(table: Table, design: Design, sample: Sample, workers: Workers) -> "ShapeSearch":
+        return ShapeSearch(Dictionary(table, design, workers, fine=True), sample)
+
+    def search(self, residuals: Residuals, *others: "ShapeSearch") -> bool:
+        """Go on from its own parts and those of others. True if it has found a term beyond them."""
+        dictionary, parts = self.dictionary, self._parts(others)
         if not self.parts:
             gram = WeightedGram(dictionary.design, residuals.contrast, on_demand=True)
             additive = AdditiveFits(gram, residuals.residual, self.cell, dictionary.workers)
-            self.parts = [*additive.completed([])]
-        state = WorkingModel(dictionary, residuals, self.cell)
-        grow(state, self.parts)
+            parts = list(dict.fromkeys([*additive.completed([]), *parts]))
+        state = ConfounderModel(dictionary, residuals, self.cell)
+        follow_shapes(state, parts, widely=not self.parts)
         self.parts, self.terms = state.parts, state.terms()
-        return not before.issuperset(self.terms)
+        known = {owners_of(part) for part in parts if isinstance(part, tuple)}
+        return not known.issuperset(map(owners_of, self.terms))
+
+    def _parts(self, others: Sequence["ShapeSearch"]) -> list[Part]:
+        """Terms can be shared only on one design."""
+        searches = (own for own in (self, *others) if own.dictionary is self.dictionary)
+        return list(dict.fromkeys(part for own in searches for part in own.parts))
 
     def columns(self, *others: "ShapeSearch") -> Array:
-        """Standardised, as (row, column): the whole models of searches that share this design.
+        """Standardised, as (row, column): its whole model, and those of others.
 
         There are none unless a term was found, since the additive models then do.
         """
-        dictionary = self.dictionary
-        searches = [own for own in (self, *others) if own.dictionary.design is dictionary.design]
-        if not any(own.terms for own in searches):
+        parts = self._parts(others)
+        if not any(isinstance(part, tuple) for part in parts):
             return np.empty((len(self.cell), 0))
-        parts = dict.fromkeys(part for own in searches for part in own.parts)
-        terms = [term for part in parts for term in dictionary.terms_of(part)]
-        most = (self.cell.max() + 1) // 3
-        return standard_columns(dictionary.values(terms[:most]).T)
+        terms = [term for part in parts for term in self.dictionary.terms_of(part)]
+        return standard_columns(self.dictionary.values(terms[: (self.cell.max() + 1) // 3]).T)
 
 
 def standard_columns(columns: Array) -> Array:

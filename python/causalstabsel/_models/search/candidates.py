@@ -4,7 +4,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .screening import Candidates, Screen
+from .screening import TRIPLE_BUDGET, Candidates, Screen
 from .terms import MAX_PIECES, Kind, Term, mirrored, times
 from .working_model import Part, WorkingModel
 
@@ -44,7 +44,7 @@ def _pool(state: WorkingModel, scored: Candidates) -> list[Part]:
 
 def refinements(state: WorkingModel, screen: Screen) -> list[Part]:
     parents, covariates = _parents(state), _covariates(state)
-    cuts = screen.with_cuts(parents, covariates)
+    cuts = screen.with_cuts(parents, covariates, 4 * _POOL)
     # The design already holds most of a lone step, so its rough score says little.
     steps: Candidates = [
         (np.inf, term) for _, term in cuts if len(term) == 1 and term[0].kind == Kind.ABOVE
@@ -54,8 +54,10 @@ def refinements(state: WorkingModel, screen: Screen) -> list[Part]:
     )
 
 
-def newcomers(state: WorkingModel, screen: Screen) -> list[Part]:
+def newcomers(state: WorkingModel, screen: Screen, budget: int = TRIPLE_BUDGET) -> list[Part]:
     likely = state.dictionary.lines_of(_covariates(state))
-    scored = screen.of_lines(likely, _POOL // 4) + screen.with_columns(_parents(state), None, _POOL)
+    scored = screen.of_lines(likely, _POOL // 4, budget) + screen.with_columns(
+        _parents(state), None, _POOL
+    )
     lone = screen.with_columns([()], None, _POOL // 2) if state.terms() else []
     return _pool(state, lone) + _pool(state, [one for one in scored if len(one[1]) > 1])

@@ -22,6 +22,7 @@ _LINE_PRIOR, _CURVE_PRIOR = 0.5, 0.1
 _STEP_PRIOR = 0.3 / 30  # neighbouring cuts are so alike that all of them count as about 30 tests
 _MIN_SIDE = 5
 _SAMPLE_ROWS = 50_000
+_ROUGH_BINS, _FEW_CUTS = 48, 500
 _LAST_BIN = np.iinfo(np.int16).max
 
 
@@ -35,13 +36,23 @@ def bin_numbers(values: Array, n_bins: int) -> Array:
         ends = np.searchsorted(up_to, np.arange(1, n_bins) / n_bins * up_to[-1])
         ends = np.union1d(ends, np.flatnonzero(counts[1:] * n_bins > up_to[-1]))
     ends = ends[(up_to[ends] >= _MIN_SIDE) & (up_to[ends] <= counts.sum() - _MIN_SIDE)]
-    return find_bins(values, distinct[ends])
+    if len(ends) <= _FEW_CUTS:
+        return find_bins(values, distinct[ends])
+    order, bins = (
+        np.argsort(values),
+        np.empty(len(values), np.int16),
+    )  # sorted keys are found sooner
+    bins[order] = 1 + np.searchsorted(distinct[ends], values[order])
+    return np.where(np.isnan(values), 0, bins)
 
 
 class Dictionary:
-    """Evaluates terms on one study. Covariates are binned when first needed."""
+    """Evaluates terms on one study. Covariates are binned when first needed.
 
-    def __init__(self, table: Table, design: Design, workers: Workers) -> None:
+    With ``fine``, a cut can lie within a few rows of any value.
+    """
+
+    def __init__(self, table: Table, design: Design, workers: Workers, fine: bool = False) -> None:
         self.table, self.design, self.workers, groups = table, design, workers, design.groups
         self.group = np.append(-1, np.repeat(np.arange(len(groups.sizes)), groups.sizes))
         self.lines = 1 + groups.columns(np.flatnonzero(~groups.curved))
@@ -50,7 +61,11 @@ class Dictionary:
             straight / np.maximum(np.bincount(groups.owners, straight), 1e-9)[groups.owners]
         )
         self._n_bins = int(np.clip(len(design.matrix) // 25, 10, 250))
+        self._fine = fine
+        if fine:
+            self._n_bins = int(np.clip(len(design.matrix) // 3, 10, 8_000))
         self._bins: dict[int, Array] = {}
+        self._merged: dict[tuple[int, int], tuple[Array, int]] = {}
         self._counts: dict[int, Array] = {}
         self._columns: dict[int, Array] = {}
 
@@ -64,6 +79,18 @@ class Dictionary:
             codes = 1 + pooled_levels(values) if factor else bin_numbers(values, self._n_bins)
             self._bins[covariate] = codes.astype(np.int16, copy=False)
         return self._bins[covariate]
+
+    def screened_bins(self, covariate: int) -> int:
+        """Cuts in fine bins are screened roughly, since they are moved afterwards."""
+        return _ROUGH_BINS if self._fine and not self.is_factor(covariate) else _LAST_BIN
+
+    def merged_bins(self, covariate: int, most: int) -> tuple[Array, int]:
+        """At most so many bins, and a stride: bin k ends where the covariate's k * stride does."""
+        if (covariate, most) not in self._merged:
+            bins = self.bins(covariate)
+            stride = -(-max(int(bins.max()), 1) // most)
+            self._merged[covariate, most] = (bins if stride == 1 else -(-bins // stride)), stride
+        return self._merged[covariate, most]
 
     def piece(self, column: int) -> Piece:
         return Piece(int(self.design.groups.owners[self.group[column]]), Kind.COLUMN, int(column))
@@ -184,7 +211,7 @@ class Dictionary:
         self.workers.map(fill, shares_of_chunks(len(multiplier)))
         return out
 
-    def _piece_prior(self, piece: Piece) -> float:
+    def piece_prior(self, piece: Piece) -> float:
         groups = self.design.groups
         if piece.kind == Kind.LEVEL:
             return 0.5 / (1 + groups.sizes[groups.owners == piece.covariate].sum())
@@ -198,5 +225,5 @@ class Dictionary:
     def share(self, term: Term) -> float:
         """A term's part of each owner's chance of false selection. Simple terms get the most."""
         partners = float(self.design.groups.n_covariates) ** (len(owners_of(term)) - 1)
-        pieces = math.prod(map(self._piece_prior, term))
+        pieces = math.prod(map(self.piece_prior, term))
         return float(TERM_SHARE * _ORDER_PRIORS[len(term)] * pieces / partners)

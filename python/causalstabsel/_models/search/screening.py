@@ -1,6 +1,7 @@
 """Rough score tests of very many terms at once, to find the few worth an exact one."""
 
 from collections.abc import Callable
+from itertools import repeat
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ from .dictionary import Dictionary
 from .terms import Kind, Piece, Term, times
 
 _MOST_LINES = 1_000
-_TRIPLE_BUDGET = 10**8  # multiplications
+TRIPLE_BUDGET = 10**8  # multiplications
 
 Candidates: TypeAlias = list[tuple[float, Term]]  # each with its rough chi-square statistic
 
@@ -80,12 +81,15 @@ class Screen:
             for k, c in _largest(statistics, count)
         ]
 
-    def with_cuts(self, parents: list[Term], covariates: list[int]) -> Candidates:
-        """For each parent and covariate, the best cut in each of its forms, or the best level."""
+    def with_cuts(self, parents: list[Term], covariates: list[int], count: int) -> Candidates:
+        """A parent and a covariate's best cut or level: the ``count`` best, and all lone ones."""
         if not covariates:
             return []
         dictionary = self.dictionary
-        bins = self.workers.unless(len(self.score) < TALL_ROWS).map(dictionary.bins, covariates)
+        merged = self.workers.unless(len(self.score) < TALL_ROWS).map(
+            lambda j: dictionary.merged_bins(j, dictionary.screened_bins(j)), covariates
+        )
+        bins, strides = zip(*merged, strict=True)
         n_bins = 1 + max(int(own.max()) for own in bins)
 
         evaluate = dictionary.evaluator(parents, np.float32)
@@ -99,9 +103,9 @@ class Screen:
                 add_rows_by_label(values, ones, own[rows].astype(int), sums)
             return out.reshape(len(bins), n_bins, 2, -1).swapaxes(1, 2)
 
-        found: Candidates = []
+        best: list[tuple[float, Term, int, int]] = []
         totals = sum_over_chunks(histograms, len(self.score), self.workers)
-        for j, own, sums in zip(covariates, bins, totals, strict=True):
+        for j, own, stride, sums in zip(covariates, bins, strides, totals, strict=True):
             factor, top = dictionary.is_factor(j), int(own.max())
             if top <= 2:  # the design's column says all there is
                 continue
@@ -110,18 +114,26 @@ class Screen:
             inside = sums if factor else np.cumsum(sums, axis=1)[:, :-1]
             part = inside[1] / np.maximum(variance, 1e-300)
             statistics = _ratio(inside[0] - part * score, variance * part * (1 - part))
-            kinds = (Kind.LEVEL,) if factor else (Kind.ABOVE, Kind.UP_TO)
-            for k, best in enumerate(statistics.argmax(axis=0).tolist()):
-                centred = (Kind.ACROSS,) if parents[k] and not factor else ()
-                pieces = (Piece(j, kind, best + 1) for kind in (*kinds, *centred))
-                found += [(statistics[best, k], times(parents[k], piece)) for piece in pieces]
-        return found
+            cuts = (statistics.argmax(axis=0) + 1) * stride
+            best += zip(statistics.max(axis=0).tolist(), parents, repeat(j), cuts.tolist())
+        least = np.sort([one[0] for one in best])[-count:].min(initial=np.inf)
+        return [
+            (statistic, times(parent, Piece(j, kind, cut)))
+            for statistic, parent, j, cut in best
+            if statistic >= least or not parent
+            for kind in self._forms(j, parent)
+        ]
+
+    def _forms(self, covariate: int, parent: Term) -> tuple[Kind, ...]:
+        if self.dictionary.is_factor(covariate):
+            return (Kind.LEVEL,)
+        return (Kind.ABOVE, Kind.UP_TO, Kind.ACROSS) if parent else (Kind.ABOVE, Kind.UP_TO)
 
     def of_pairs(self, count: int) -> Candidates:
         """The best products of two straight columns."""
         return self.of_lines([], count, budget=0)
 
-    def of_lines(self, likely: list[Piece], count: int, budget: int = _TRIPLE_BUDGET) -> Candidates:
+    def of_lines(self, likely: list[Piece], count: int, budget: int) -> Candidates:
         """The best products of two straight columns and, as far as is affordable, of three."""
         dictionary, matrix = self.dictionary, self.dictionary.design.matrix
         lines = dictionary.lines
@@ -143,7 +155,7 @@ class Screen:
         tasks = [(rows, power) for rows in row_chunks(len(matrix)) for power in (1, 2)]
         totals = np.zeros((2, len(parents), len(lines), len(lines)), np.float32)
         workers = self.workers.unless(
-            len(matrix) * len(parents) * len(lines) ** 2 < _TRIPLE_BUDGET / 10
+            len(matrix) * len(parents) * len(lines) ** 2 < TRIPLE_BUDGET / 10
         )
         for (_, power), found in zip(tasks, workers.stream(sums, tasks), strict=True):
             totals[power - 1] += found

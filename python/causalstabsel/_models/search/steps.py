@@ -17,7 +17,7 @@ from .screening import Screen
 from .terms import differ_in_one_piece
 from .working_model import Part, WorkingModel
 
-_MOST_ROUNDS = 30
+MOST_ROUNDS = 30
 _MOST_EXCHANGED = 8  # terms; with more, the evidence is ample for admitting and dropping alone
 _EXCHANGE_GAIN = 0.5  # in log evidence, so that the search cannot go round in circles
 
@@ -107,7 +107,7 @@ def _challenged(
     return model
 
 
-def _step(state: WorkingModel, pool: list[Part]) -> bool:
+def step(state: WorkingModel, pool: list[Part]) -> bool:
     """Admit what passes from a pool, and drop what that makes needless. True if any stayed."""
     known = set(state.parts)
     parts = state.parts + [part for part in dict.fromkeys(pool) if part not in known]
@@ -123,25 +123,19 @@ def _step(state: WorkingModel, pool: list[Part]) -> bool:
     return not known.issuperset(state.parts)
 
 
-def grow(state: WorkingModel, parts: Sequence[Part]) -> None:
-    """Start from some groups of the additive design, or terms, and go on while there is misfit."""
-    state.settle(state.regression(parts, sandwich=False), parts, [*range(1, len(parts) + 1)])
-    _step(state, [])
-    for _ in range(_MOST_ROUNDS):
-        screen = Screen(state.dictionary, state.contrast, state.left)
-        if not (_step(state, refinements(state, screen)) or _step(state, newcomers(state, screen))):
-            break
-
-
 def search_effect(state: WorkingModel, groups: list[int]) -> EffectModel:
-    grow(state, groups)
+    """Start from some groups of the additive design."""
+    state.refit(groups)
+    step(state, [])
+    for _ in range(MOST_ROUNDS):
+        screen = Screen(state.dictionary, state.contrast, state.left)
+        if not (step(state, refinements(state, screen)) or step(state, newcomers(state, screen))):
+            break
     return finished(state, close(state) if state.terms() else [])
 
 
-def search_afresh(
-    dictionary: Dictionary, residuals: Residuals, cell: Array, on_demand: bool = False
-) -> EffectModel:
+def search_afresh(dictionary: Dictionary, residuals: Residuals, cell: Array) -> EffectModel:
     """Start from the groups that forward selection finds."""
-    gram = WeightedGram(dictionary.design, residuals.contrast, on_demand=on_demand)
+    gram = WeightedGram(dictionary.design, residuals.contrast)
     groups = AdditiveFits(gram, residuals.residual, cell, dictionary.workers).completed([])
     return search_effect(WorkingModel(dictionary, residuals, cell), groups)

@@ -32,6 +32,7 @@ class WorkingModel:
         self.level = min(KEEP_LEVEL, 1 / self.groups.n_covariates)
         self.parts: list[Part] = []
         self.left = self.y
+        self.slopes: dict[Part, float] = {}  # of each part's first column
         self.clear: list[int] = []  # strongest first
         self.successors: set[Part] = set()  # terms that took the place of other shapes
         self.challengers: set[Part] = set()  # those that tried to
@@ -156,3 +157,8 @@ class WorkingModel:
         self.parts = [parts[k - 1] for k in model]
         beta = fit.inverse(model) @ fit.cross[fit.columns(model)]
         self.left = self.y - self.predict(self.parts, beta[None])[0]
+        firsts = np.cumsum([len(fit.blocks[k]) for k in (0, *model)])[:-1]
+        self.slopes = dict(zip(self.parts, beta[firsts].tolist(), strict=True))
+
+    def refit(self, parts: Sequence[Part]) -> None:
+        self.settle(self.regression(parts, sandwich=False), parts, [*range(1, len(parts) + 1)])

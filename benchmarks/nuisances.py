@@ -95,6 +95,21 @@ def threshold_confounding(
     return observed(d, outcome, u - u.mean(), z, np.full(n, -0.5))
 
 
+def intricate_confounding(seed: int, n: int, oblique: bool = False) -> Trial:
+    """By twelve products of two or three steps, or by a threshold on the sum of two covariates."""
+    d = Draw(seed, n, p=20, n_modifiers=0, correlation=0.3)
+
+    def box() -> Array:
+        columns = d.X[:, d.pick(d.rng.integers(2, 4))].T
+        steps = [(x > d.rng.uniform(-0.7, 0.7)) == (d.rng.random() < 0.5) for x in columns]
+        return d.rng.choice([-1, 1]) * np.all(steps, axis=0)
+
+    u = d.X[:, 0] + d.X[:, 1] > 0.5 if oblique else sum(box() for _ in range(12))
+    u = standardise(u + 0.3 * d.X[:, 2])
+    z = d.coin(expit(u))
+    return observed(d, "continuous", 1.2 * u, z, np.full(n, -0.5))
+
+
 def coarse_times(
     seed: int, n: int, n_visits: int, jitter: float = 0, strength: float = 0, wanes: bool = False
 ) -> Trial:
@@ -176,6 +191,8 @@ LOSSES: dict[str, Callable[[int], Trial]] = {
         f"censored by thresholds, {outcome}": partial(censored_by_thresholds, outcome=outcome)
         for outcome in ("survival", "restricted mean")
     },
+    "confounded by twelve products of steps": partial(intricate_confounding, n=5_000),
+    "confounded by an oblique threshold": partial(intricate_confounding, n=5_000, oblique=True),
     "confounded by thresholds, n = 50,000": partial(threshold_confounding, n=50_000),
 }
 VISITS: dict[str, Callable[[int], Trial]] = {

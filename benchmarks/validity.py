@@ -16,7 +16,9 @@ from causalstabsel import CausalStabSel, CausalStabSelWarning, Result
 from causalstabsel.compare._trials import run_trials
 from designs import DESIGNS, USUAL
 from drawing import Trial
+from markers import MARKERS
 from matplotlib import pyplot
+from nuisances import LOSSES, RANDOM, VISITS
 from reporting import (
     DOCS,
     FIRST_SEED,
@@ -43,6 +45,10 @@ FAMILIES = {
     "One to five covariates": FEW,
     "Relative scales": SCALES,
     "Weights, strata, imputations": SAMPLES,
+    "Lost outcomes, thresholds": LOSSES,
+    "Events seen at visits": VISITS,
+    "Nuisances drawn at random": RANDOM,
+    "Skewed markers": MARKERS,
 }
 WIDE = "n = 500, p = 10,000"
 MISFIT = "confounders with an unfittable prognostic function"
@@ -59,7 +65,10 @@ DEFAULT_TRIALS = {
     **{design: 40 for design in MISFITS | SCALES if re.search("[25]0,000|ten times", design)},
     **{design: 200 for design in MISFITS | SCALES | SAMPLES if "confounded" in design},
     **{design: 1_000 if "confounded" in design else 4_000 for design in FEW},
+    **{design: 40 for design in LOSSES | MARKERS if re.search("[25]0,000|censored", design)},
+    **{design: 24 if "50,000" in design else 60 for design in RANDOM},
     **dict.fromkeys([*ADDITIVE, *NOISES], 200),
+    **{design: 200 for design in MARKERS if design.startswith("marker")},
     **dict.fromkeys(["product, n = 500", "imputed by arm", "imputed across arms"], 400),
     **dict.fromkeys(MILLIONS, 10),
 }
@@ -140,7 +149,7 @@ def picture(table: pd.DataFrame) -> Any:
     """A dot for each design, in a row for each family."""
     default = table[table["configuration"] == "default"].reset_index(drop=True)
     over = excesses(default)
-    figure, axes = pyplot.subplots(1, 3, figsize=(10, 3.4), sharey=True, layout="constrained")
+    figure, axes = pyplot.subplots(1, 3, figsize=(10, 4.6), sharey=True, layout="constrained")
     for ax, target in zip(axes, TARGETS, strict=True):
         measure = f"fdr_{target}"
         for k, designs in enumerate(FAMILIES.values()):

@@ -117,7 +117,10 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         **overall,
         global_p_value=found.global_p_value,
         n_used=study.n_rows,
-        study=study.record() | {"subsample_rows": round(plan.share() * study.n_rows)},
+        study=study.record()
+        | nuisances.record
+        | views.record()
+        | {"subsample_rows": round(plan.share() * study.n_rows)},
         overlap=nuisances.overlap,
         settings=settings.record(),
         versions=dict(_versions()),

@@ -38,6 +38,11 @@ class Views:
     def markers(self) -> Markers:
         return markers_for(self.study.table, self.configuration)
 
+    def record(self) -> dict[str, int]:
+        """Their part of ``Result.study``."""
+        markers = self.markers if self.configuration.curved_selector else NO_MARKERS
+        return {"n_skewed": len(markers.scores), "n_spiked": len(markers.spikes)}
+
     def design(self, curved: bool) -> Design:
         if curved not in self._designs:
             self._designs[curved] = build_design(

@@ -66,6 +66,14 @@ def methods_paragraph(found: Any) -> str:
             "Steps and products of up to three covariates were searched for by robust score tests, "
             "and near-copies among the covariates were also scored as sets."
         )
+    if count := study.get("n_skewed"):
+        sentences.append(
+            f"Skewed covariates ({count:,}) entered by their ranks as well as their values."
+        )
+    if count := study.get("n_spiked"):
+        sentences.append(
+            f"Covariates with a floor, a ceiling or a spike ({count:,}) also had an indicator of it."
+        )
     if study["adjusted_for"]:
         sentences.append(f"All models also held {', '.join(study['adjusted_for'])}.")
     sample = sample_words(study)

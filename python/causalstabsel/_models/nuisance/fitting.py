@@ -34,6 +34,7 @@ class Nuisances:
     held_out: HeldOut  # the outcome model's fitter, for other responses
     scores: StudyScores
     overlap: dict[str, Any]
+    record: dict[str, Any]  # their part of ``Result.study``
 
 
 def _standardised(outcome: Array, sample: Sample) -> tuple[Array, float]:
@@ -94,4 +95,8 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
         held_out=means.held_out,
         scores=StudyScores(means.scores, on_scale, means.control),
         overlap=describe_overlap(adjustment.propensity, assignment.treatment, notes),
+        record={
+            "propensity_corrected": adjustment.modelled and not assignment.estimated,
+            "nuisances_searched": adjustment.needs_shapes,
+        },
     )

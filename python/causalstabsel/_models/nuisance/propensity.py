@@ -17,6 +17,7 @@ from ..views import Views
 OVERLAP_BINS = 40
 CONFOUNDED = 0.04  # the explained share from which shrunken coefficients would bias an effect
 _EXTREME_ODDS = 19  # beyond 0.05 or 0.95 when arms are of equal size
+_HOPELESS_ODDS = 99  # where even a few rows leave the average effect to extrapolation
 _FINITE = 1e-6
 
 
@@ -79,7 +80,8 @@ def describe_overlap(propensity: Array, treatment: Array, notes: list[str]) -> d
     centre = special.logit(treatment.mean())
     low, high = special.expit(centre + np.log(_EXTREME_ODDS) * np.array([-1, 1]))
     extreme = float(((propensity < low) | (propensity > high)).mean())
-    if extreme > 0.05:
+    one_armed = int((np.abs(special.logit(propensity) - centre) > np.log(_HOPELESS_ODDS)).sum())
+    if extreme > 0.05 or one_armed >= max(0.01 * len(propensity), 10):
         weights = 1 / np.where(treatment == 1, propensity, 1 - propensity)
         sizes = [
             (w.sum() ** 2 / (w @ w), len(w)) for w in (weights[treatment == z] for z in (1, 0))

@@ -4,6 +4,8 @@ A model of the effect may follow such a product roughly. One of a confounder mus
 since what it misses is a bias.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from ..._numerics.kernels import cut_gains
@@ -86,18 +88,23 @@ class Boxes:
         return box
 
     def proposals(self) -> list[Part]:
-        """By a beam search on the residuals."""
+        """By a beam search on the residuals, which also goes on from the cuts of every term."""
         if not self.covariates:
             return []
         sums, least = self._sums(self.state.left), _PROMISING * self._noise()
         # The response itself shows the cuts that the model's lines hide.
         steps = [box for _, box in self._children((), self._sums(self.state.y), _BEAM)]
         steps += [box for _, box in self._children((), sums, _BEAM // 2)]
-        parents = list(dict.fromkeys(steps + [mirrored(step) for step in steps]))
+        cuts = [[piece for piece in term if piece.kind in _SIDES] for term in self.state.terms()]
+        steps += [(piece,) for own in cuts for piece in own]
+        parents = steps + [mirrored(step) for step in steps]
         found: list[Term] = []
-        for _ in range(MAX_PIECES - 1):
+        for size in range(1, MAX_PIECES):
+            parents += [part for own in cuts for part in combinations(own, size)]
             gains = {
-                box: gain for one in parents for gain, box in self._children(one, sums, _CHILDREN)
+                box: gain
+                for one in dict.fromkeys(parents)
+                for gain, box in self._children(one, sums, _CHILDREN)
             }
             parents = sorted(gains, key=lambda box: -gains[box])[:_BEAM]
             found += [box for box in parents if gains[box] > least]

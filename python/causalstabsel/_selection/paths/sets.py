@@ -54,9 +54,10 @@ class _Correlations:
 
     def __init__(self, design: Design, n_candidates: int) -> None:
         groups = design.groups
-        # A covariate's first group is its line or its levels, never its missing values.
-        self.covariates, first = np.unique(groups.owners, return_index=True)
-        first = first[self.covariates < n_candidates]
+        # A covariate's largest share is its line, its rank or its levels, never its missing values.
+        by_share = np.lexsort((-groups.shares, groups.owners))
+        self.covariates, first = np.unique(groups.owners[by_share], return_index=True)
+        first = by_share[first[self.covariates < n_candidates]]
         rows = spaced_rows(len(design.matrix), _SAMPLE_ROWS)
         self.sizes, self.starts = groups.sizes[first], np.append(0, np.cumsum(groups.sizes[first]))
         values = design.matrix[np.ix_(rows, groups.columns(first) + 1)].astype(float)

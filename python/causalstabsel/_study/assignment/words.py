@@ -12,7 +12,17 @@ _PROPENSITIES = {
 
 
 def propensity_sentence(record: Mapping[str, Any]) -> str:
-    return _PROPENSITIES[record["propensity"]]
+    sentences = [_PROPENSITIES[record["propensity"]]]
+    if record.get("propensity_corrected"):
+        sentences.append(
+            "They were the offset of a logistic model for imbalance among the rows analysed, "
+            "assuming that any rows lost were lost at random given arm and covariates."
+        )
+    if record.get("nuisances_searched"):
+        sentences.append(
+            "Steps and products were searched for in the models of the arm and of the outcome."
+        )
+    return " ".join(sentences)
 
 
 def strata_sentence(record: Mapping[str, Any]) -> str:

@@ -17,7 +17,8 @@
 #' @param treatment Each row's arm.
 #' @param ... For the formula method, any argument of the default method.
 #' @param treated,control The two arms to compare. Rows in other arms are left out.
-#' @param propensity The probability of the treated arm among the two compared, if known by design:
+#' @param propensity The probability of the treated arm among the two compared, if known by design
+#'   (it is corrected for any imbalance that lost or removed rows have left):
 #'   one number, or one for each row.
 #' @param adjust_for Confounders that are not candidates.
 #' @param clusters Labels of dependent rows, which are then resampled together.

@@ -71,7 +71,8 @@ columns: \code{"site"}, \code{site} or \code{~site}.}
 
 \item{treated, control}{The two arms to compare. Rows in other arms are left out.}
 
-\item{propensity}{The probability of the treated arm among the two compared, if known by design:
+\item{propensity}{The probability of the treated arm among the two compared, if known by design
+(it is corrected for any imbalance that lost or removed rows have left):
 one number, or one for each row.}
 
 \item{adjust_for}{Confounders that are not candidates.}

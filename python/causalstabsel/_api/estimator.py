@@ -161,7 +161,8 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         treated, control : optional
             The two arms to compare. Rows in other arms are left out.
         propensity : float or vector, optional
-            The probability of the treated arm, among the two compared, if known by design.
+            The probability of the treated arm, among the two compared, if known by design. It is
+            corrected for any imbalance that lost or removed rows have left.
         adjust_for : array or frame, optional
             Confounders that are not candidates.
         clusters : vector, optional

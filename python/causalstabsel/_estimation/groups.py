@@ -55,6 +55,14 @@ def quantile_groups(column: Column, n_groups: int) -> tuple[Array, list[str]]:
     return codes, labels
 
 
+def roundest_between(low: float, high: float) -> float:
+    """A cut from ``low`` up to ``high``, so that a saved one is no patient's own long value."""
+    tried = (
+        float(f"{one:.{digits}g}") for digits in range(1, 17) for one in ((low + high) / 2, low)
+    )
+    return next((one for one in tried if low <= one < high), low)
+
+
 def round_cuts(column: Column, shares: Array, slack: float) -> Array:
     """The roundest numbers that have about these shares of the values at or below them."""
     values = np.sort(column.values[~np.isnan(column.values)])
@@ -69,11 +77,10 @@ def round_cuts(column: Column, shares: Array, slack: float) -> Array:
             steps = (size * 10.0**power for power in range(top, top - 15, -1) for size in (1, 0.5))
             tried = (float(f"{round(cut / step) * step:.15g}") + 0.0 for step in steps)
             cut = next((one for one in tried if low <= one < high), cut)
-        cuts.append(
-            min(cut, values[values < values[-1]].max(initial=values[0]))
-            if cut >= values[-1]
-            else cut
-        )
+        if cut >= values[-1]:  # at a ceiling, which goes above the cut
+            cut = values[values < values[-1]].max(initial=values[0])
+            cut = roundest_between(cut, values[-1]) if column.kind == "number" else cut
+        cuts.append(cut)
     kept = np.unique(np.searchsorted(values, cuts, side="right"), return_index=True)[1]
     return np.array(cuts)[kept]
 

@@ -20,10 +20,11 @@ from .._numerics.parallel import Workers
 from .._study.assignment.assignment import MIN_ARM_IN_GROUP
 from .._types import Array
 from .effect_tables import independent_columns
-from .groups import round_cuts
+from .groups import round_cuts, roundest_between
 from .pieces import PlainPiece, on_table
 
 _N_KNOTS = 60
+_BESIDE = 1e-8  # of a round step in the covariate
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,7 @@ class EffectFunction:
         return np.exp(linear) if self.logarithmic else linear
 
 
-def _roundest_between(low: float, high: float) -> float:
-    """So that a saved cut is no patient's own value."""
-    tried = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 17))
-    return next((one for one in tried if low <= one < high), low)
-
-
-def _plain(piece: Piece, dictionary: Dictionary) -> PlainPiece:
+def _plain(piece: Piece, dictionary: Dictionary, markers: Markers) -> PlainPiece:
     column = dictionary.table.column(piece.covariate)
     values, seen = dictionary.values([(piece,)])[0], ~np.isnan(column.values)
     name = dictionary.table.names[piece.covariate]
@@ -67,14 +62,20 @@ def _plain(piece: Piece, dictionary: Dictionary) -> PlainPiece:
         )
     if piece.kind != Kind.COLUMN:
         last = int((own == own[0]).sum()) - 1
-        cut = _roundest_between(distinct[last], distinct[min(last + 1, len(own) - 1)])
+        cut = roundest_between(distinct[last], distinct[min(last + 1, len(own) - 1)])
         return plain | {"cut": cut, "values": own[[0, -1]].tolist()}
     knots = round_cuts(column, np.linspace(0, 1, _N_KNOTS + 1)[1:-1], 0.4 / _N_KNOTS)
     step = 10 ** np.floor(np.log10(np.ptp(distinct) or 1) - 1)
     knots = np.unique(
         [np.floor(distinct[0] / step) * step, *knots, np.ceil(distinct[-1] / step) * step]
     )
-    return plain | {"knots": knots.tolist(), "values": np.interp(knots, distinct, own).tolist()}
+    # A spike has a value of its own, which the line through its neighbours does not lead up to.
+    spiked = np.isin(distinct, markers.spikes.get(piece.covariate, ()))
+    spikes, beside = distinct[spiked], _BESIDE * step
+    knots = np.unique([*knots, *spikes, *(spikes - beside), *(spikes + beside)])
+    heights = np.interp(knots, distinct[~spiked], own[~spiked])
+    heights[np.isin(knots, spikes)] = own[spiked]
+    return plain | {"knots": knots.tolist(), "values": heights.tolist()}
 
 
 def _shapes(dictionary: Dictionary, scores: Scores) -> list[Term]:
@@ -96,7 +97,8 @@ def fit_predictor(table: Table, scores: Scores, markers: Markers) -> EffectFunct
         workers = Workers()
         dictionary = Dictionary(table, build_design(table, True, workers, markers), workers)
         terms = [
-            [_plain(piece, dictionary) for piece in term] for term in _shapes(dictionary, scores)
+            [_plain(piece, dictionary, markers) for piece in term]
+            for term in _shapes(dictionary, scores)
         ]
     columns = [math.prod(on_table(piece, table) for piece in term) for term in terms]
     matrix = np.column_stack([np.ones(scores.sample.n_rows), *columns])

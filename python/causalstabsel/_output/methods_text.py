@@ -72,7 +72,7 @@ def methods_paragraph(found: Any) -> str:
         )
     if count := study.get("n_spiked"):
         sentences.append(
-            f"Covariates with a floor, a ceiling or a spike ({count:,}) also had an indicator of it."
+            f"Covariates with a floor, a ceiling or a spike ({count:,}) had an indicator of it."
         )
     if study["adjusted_for"]:
         sentences.append(f"All models also held {', '.join(study['adjusted_for'])}.")

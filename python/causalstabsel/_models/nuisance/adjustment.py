@@ -26,6 +26,10 @@ _IMBALANCED = (
     "outcomes are lost or rows were taken out. It was corrected for that, which is sound if the "
     "covariates explain the loss."
 )
+_UNCORRECTED = (
+    "Outcomes are missing, so `propensity` may not hold in the rows that remain, and "
+    "`error_control` 'bound' does not correct it. Leave `propensity` out, or use 'calibrated'."
+)
 
 
 class Adjustment:
@@ -47,6 +51,7 @@ class Adjustment:
         self.modelled, self.needs_shapes = assignment.estimated, False
         self._views = views
         if not views.configuration.calibrated:
+            notes += [_UNCORRECTED] * (study.lost_share > _FEW_LOST and not assignment.estimated)
             return
         excess = sample.weigh(assignment.contrasts(assignment.expected(sample))[:, 0])
         p_value = imbalance_p_value(views.propensity_design, excess, cells_of(sample), workers)

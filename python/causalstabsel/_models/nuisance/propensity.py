@@ -93,6 +93,11 @@ def describe_overlap(propensity: Array, treatment: Array, notes: list[str]) -> d
             f"{sizes[1][0]:,.0f} of {sizes[1][1]:,} control rows. Findings describe the rows where "
             "both arms occur, and the average effect leans on the outcome model."
         )
+        if one_armed:
+            notes[-1] += (
+                f" For {one_armed:,} rows the other arm hardly occurs, so no model can tell their "
+                "effect."
+            )
     bins = np.minimum((propensity * OVERLAP_BINS).astype(int), OVERLAP_BINS - 1)
     return {
         "edges": np.linspace(0, 1, OVERLAP_BINS + 1).tolist(),

@@ -57,11 +57,18 @@ def _check_propensity(
     gaps = np.abs(excess) / np.sqrt(np.bincount(strata, weights**2 * values * (1 - values)))
     if gaps.max() > 5 * np.sqrt(copies):
         inside = strata == gaps.argmax()
-        values, treatment = values[inside], assignment.treatment[inside]
+        own = sample.take(inside)
+        stated, share = own.mean(values[inside]), own.mean(assignment.treatment[inside])
+        weighted = (
+            " `weights` count here: inverse-probability weights do the propensity's job, so give "
+            "one or the other."
+        )
         notes.append(
-            f"`propensity` averages {values.mean():.2f}, but {treatment.mean():.0%} of rows are "
-            f"treated{' in one stratum' * assignment.strata.given}. It should be the "
-            f"probability of '{arms.one}' among the two arms compared."
+            f"`propensity` averages {stated:.2f}, but {share:.0%} of the rows analysed are "
+            f"treated{' in one stratum' * assignment.strata.given}. Unless rows were lost or taken "
+            f"out, check that it is the probability of '{arms.one}' among the two arms compared."
+            + weighted
+            * (not sample.even)
         )
 
 

@@ -65,6 +65,11 @@ def check_follow_up(
     """With ``landmark``, survival at the horizon is compared, and not the mean up to it."""
     if not (event[time <= horizon] == 1).any():
         raise InputError(f"No event happens by `horizon` ({horizon:g}). Choose a later one.")
+    if not (landmark or event[time < horizon].any()):
+        notes.append(
+            f"No event happens before `horizon` ({horizon:g}), so restricted mean survival is the "
+            "same for all. Set `estimand` to 'survival'."
+        )
     emptied = []
     for label, arm in assignment.labelled_arms():
         times, events = time[arm], event[arm]

@@ -208,8 +208,12 @@ class Outcome(ABC):
         """From a record, which may have been saved. None if that is of another kind."""
 
 
+def rarer_of(had: Array) -> Array:
+    """A mask of the rows with the rarer of two results."""
+    return np.asarray(had == (had.mean() < 0.5))
+
+
 def has_enough_events(had: Array, inside: Array) -> bool:
-    """A group needs a few of the rarer result, or a size at which it would expect many."""
-    rarer = had == (had.mean() < 0.5)
-    expected = rarer.mean() * inside.sum()
-    return bool(rarer[inside].sum() >= _FEW_EVENTS_IN_GROUP or expected >= _MANY_EXPECTED)
+    """A group needs a few events, or a size at which it would expect many."""
+    expected = had.mean() * inside.sum()
+    return bool(had[inside].sum() >= _FEW_EVENTS_IN_GROUP or expected >= _MANY_EXPECTED)

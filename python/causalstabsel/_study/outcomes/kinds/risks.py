@@ -11,7 +11,7 @@ from ...._types import Array
 from ...assignment.assignment import Assignment
 from ...sample.sample import Sample
 from ..links.link import Link, LogitLink
-from ..outcome import Offered, Outcome, Planning, Tally, has_enough_events
+from ..outcome import Offered, Outcome, Planning, Tally, has_enough_events, rarer_of
 from ..scales import DIFFERENCE, RATIO, recorded_scale
 from ..words import Words, event_text, ratio_advice
 
@@ -57,7 +57,7 @@ class Risks(Outcome):
         return Tally(self.y, self.y)
 
     def has_enough(self, inside: Array) -> bool:
-        return has_enough_events(self.y > 0, inside)
+        return has_enough_events(rarer_of(self.y > 0), inside)
 
     def with_ratio(self, assignment: Assignment) -> Outcome:
         return self.rescaled_if_finite("ratio", self.y, assignment)

@@ -28,7 +28,7 @@ from ..links.grouped import GroupedLink
 from ..links.hazards import HazardLink
 from ..links.link import Link
 from ..links.visits import grouped_times
-from ..outcome import Offered, Outcome, Planning, Regressions, Tally, has_enough_events
+from ..outcome import Offered, Outcome, Planning, Regressions, Tally, has_enough_events, rarer_of
 from ..scales import DIFFERENCE, RATIO, Scale, recorded_scale
 from ..words import Words, event_text, ratio_advice
 
@@ -114,11 +114,14 @@ class Times(Outcome):
         )
 
     def checked(self, assignment: Assignment, notes: list[str]) -> Outcome:
-        horizon = self.horizon
+        horizon, estimand = self.horizon, self.estimand
         if math.isnan(horizon):
             horizon = usual_horizon(self.y, self.event, assignment)
-        check_follow_up(self.y, self.event, assignment, horizon, self.estimand == "survival", notes)
-        return replace(self, horizon=horizon).checked_for_ratio(self.event > 0, assignment, notes)
+            if not self.event[self.y < horizon].any():  # one visit: every restricted mean is equal
+                estimand = "survival"
+        check_follow_up(self.y, self.event, assignment, horizon, estimand == "survival", notes)
+        settled = replace(self, horizon=horizon, estimand=estimand)
+        return settled.checked_for_ratio(self.event > 0, assignment, notes)
 
     def observed(self) -> dict[str, Array]:
         return {"y": self.y, "event": self.event}
@@ -155,6 +158,9 @@ class Times(Outcome):
         return Tally(self._counted, self.event, self.y)
 
     def has_enough(self, inside: Array) -> bool:
+        """Events carry times. Only survival at a horizon needs survivors as well."""
+        if self.estimand == "survival" and self.scale.measure == DIFFERENCE:
+            return has_enough_events(rarer_of(self._counted), inside)
         return has_enough_events(self._counted, inside)
 
     def with_ratio(self, assignment: Assignment) -> Outcome:

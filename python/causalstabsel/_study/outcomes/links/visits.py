@@ -6,6 +6,7 @@ from ...._types import Array
 
 _GROUPED = 0.01  # the share of those at risk that a typical event is tied with
 _NEIGHBOURS, _LONG_GAP = 20, 15
+_NARROW = 0.125  # of the time that a lone window starts at
 
 
 def tied_share(time: Array, event: Array) -> float:
@@ -15,12 +16,21 @@ def tied_share(time: Array, event: Array) -> float:
     return float(counts @ ((counts - 1) / at_risk) / max(counts.sum(), 1))
 
 
+def _one_visit(time: Array, event: Array) -> Array:
+    """A lone window is narrow, and those without an event have their last visit in it too."""
+    start, end = time[event == 1].min(), time[event == 1].max()
+    inside = (start <= time) & (time <= end)
+    censored_inside = (inside & (event == 0) & (time < end)).mean()
+    lone = end - start < _NARROW * start and censored_inside > 0.05 and (time > end).mean() < 0.05
+    return np.where(inside & lone, end, time)
+
+
 def visit_times(time: Array, event: Array) -> Array:
     """Times within one visit's window, such as day 56 give or take a week, all become its last.
 
     Their order within it says when patients came, and not when their events happened. A window is
     a run of events after a stretch with none, which is longer than the run and far longer than the
-    spacing of the events on either side.
+    spacing of the events on either side. Such windows must hold most of the events.
     """
     events = np.sort(time[event == 1])
     if len(events) < 2 * _NEIGHBOURS or not (gaps := np.diff(events)).any():
@@ -33,8 +43,8 @@ def visit_times(time: Array, event: Array) -> Array:
     firsts, lasts = np.append(0, breaks + 1), np.append(breaks, len(gaps))
     starts, ends = events[firsts], events[lasts]
     windows = (starts - np.append(0, ends[:-1]) > (ends - starts) / 2) & (lasts - firsts >= 5)
-    if not len(breaks) or not windows.any():
-        return time
+    if windows.sum() < 2 or (lasts - firsts + 1) @ windows < len(events) / 2:
+        return _one_visit(time, event)
     run = np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)
     return np.where(windows[run] & (starts[run] <= time) & (time <= ends[run]), ends[run], time)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from causalstabsel import __version__
 
 DOCS = Path(__file__).parents[1] / "docs"
 OURS, OTHERS = "#0b5cad", ("#d1731f", "#5d8f3a", "#777777")
@@ -35,7 +36,8 @@ def summarise(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def record(table: pd.DataFrame, name: str, by: list[str], folder: Path) -> pd.DataFrame:
-    """Put these cells in a CSV file, keep its others, and return them all."""
+    """Put these cells in a CSV file, with the version that ran. Keep its others, and return all."""
+    table = table.assign(version=__version__)
     path = folder / "results" / f"{name}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.exists():

@@ -1,14 +1,14 @@
 """Speed and memory, each as a ratio to a peer or a yardstick in the same run. For Linux.
 
 The peer is the authors' causalstabsel 0.1.0, which goes in an environment of its own. Our own
-earlier release comes from git. Writes the table and the picture of docs/performance.md.
+earlier releases come from git. Writes the table and the picture of docs/performance.md.
 """
 
 import argparse
 import statistics
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from causalstabsel import simulate
 from matplotlib import pyplot
+from nuisances import threshold_confounding
 from reporting import DOCS, OTHERS, OURS, record, save
 from scales import relative
 from threadpoolctl import threadpool_limits
@@ -33,6 +34,19 @@ PANELS: dict[str, dict[str, Any]] = {
     "5,000 by 500": {"n": 5_000, "p": 500},
     "500 by 1,000": {"n": 500, "p": 1_000},
     "8,000 by 100, confounded": {"n": 8_000, "p": 100, "n_confounders": 5},
+}
+# name: (the data of a seed, the known propensity)
+SEARCHED: dict[str, tuple[Callable[[int], Any], float | None]] = {
+    "A complete trial, 1,000 by 50": (lambda s: simulate("nonlinear", random_state=s), 0.5),
+    "A complete trial, 5,000 by 60": (
+        lambda s: simulate("nonlinear", n=5_000, p=60, random_state=s),
+        0.5,
+    ),
+    "Confounded by lines, 5,000 by 60": (
+        lambda s: simulate("linear", n=5_000, p=60, n_confounders=5, random_state=s),
+        None,
+    ),
+    "Confounded by thresholds, 5,000 by 60": (partial(threshold_confounding, p=60), None),
 }
 
 
@@ -65,8 +79,18 @@ def peer(bench: Bench) -> Iterator[Row]:
 def panels(bench: Bench) -> Iterator[Row]:
     for name, design in PANELS.items():
         bench.data("linear", **design)
-        ours, other = bench.run("ours"), bench.run("release", repeats=2)
+        ours, other = bench.run("ours"), bench.run("0.1.0", repeats=2)
         yield Row(name, RELEASED, ours["warm"], other["warm"])
+
+
+def nuisances(bench: Bench) -> Iterator[Row]:
+    """What searching the prognosis and the propensity costs. Times are sums over three data sets."""
+    for name, (draw, known) in SEARCHED.items():
+        times = np.zeros(2)
+        for data in map(draw, range(3)):
+            np.savez(bench.scratch / "data.npz", X=data.X, y=data.y, treatment=data.treatment)
+            times += [bench.run(who, 2, 3, known)["warm"] for who in ("ours", "0.2.0")]
+        yield Row(name, "our version 0.2.0", *times)
 
 
 def cores(bench: Bench) -> Iterator[Row]:
@@ -163,7 +187,7 @@ def picture(table: pd.DataFrame) -> Any:
 
 
 def main() -> None:
-    every = peer, panels, cores, grid, scales, start, tall, wide, bridge
+    every = peer, panels, nuisances, cores, grid, scales, start, tall, wide, bridge
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")

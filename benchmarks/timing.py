@@ -15,7 +15,7 @@ import numpy as np
 from causalstabsel import CausalStabSel, CausalStabSelWarning, simulate
 
 HERE = Path(__file__).parent
-RELEASE = "46a0dec"
+RELEASES = {"0.1.0": "46a0dec", "0.2.0": "4533850"}
 Call = Callable[[], object]
 
 
@@ -45,13 +45,14 @@ class Bench:
         d = simulate(setting, random_state=seed, **design)
         np.savez(self.scratch / "data.npz", X=d.X, y=d.y, treatment=d.treatment)
 
-    def released(self) -> Path:
-        if not (self.scratch / "python").exists():
-            archive = subprocess.check_output(
-                ["git", "archive", RELEASE, "python"], cwd=HERE.parent
-            )
-            subprocess.run(["tar", "x"], input=archive, cwd=self.scratch, check=True)
-        return self.scratch / "python"
+    def released(self, version: str) -> Path:
+        folder = self.scratch / version
+        if not folder.exists():
+            folder.mkdir()
+            command = ["git", "archive", RELEASES[version], "python"]
+            archive = subprocess.check_output(command, cwd=HERE.parent)
+            subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        return folder / "python"
 
     def run(
         self,
@@ -80,7 +81,7 @@ class Bench:
         allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
         command = ["taskset", "-c", allowed, python, HERE / "time_fit.py", json.dumps(request)]
         env = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
-        if who == "release":
-            env["PYTHONPATH"] = str(self.released())
+        if who in RELEASES:
+            env["PYTHONPATH"] = str(self.released(who))
         reply: dict[str, Any] = json.loads(subprocess.check_output(command, env=env))
         return reply | {"warm": statistics.median(reply["times"][1:] or reply["times"])}

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from causalstabsel import CausalStabSel, CausalStabSelWarning, Result
+from causalstabsel import CausalStabSel, CausalStabSelWarning, Result, __version__
 from causalstabsel.compare._trials import run_trials
 from designs import DESIGNS, USUAL
 from drawing import Trial
@@ -167,6 +167,7 @@ def picture(table: pd.DataFrame) -> Any:
 
 def recorded(docs: Path) -> set[tuple[str, str, int]]:
     table = pd.read_csv(docs / "results" / "validity.csv")
+    table = table[table["version"] == __version__]
     return set(table[[*CELL, "trials"]].itertuples(index=False, name=None))
 
 
@@ -177,7 +178,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--study", action="append", choices=STUDIES, help="default: all")
     parser.add_argument("--design", default="", help="a regular expression; default: all")
-    parser.add_argument("--missing", action="store_true", help="only what the table lacks")
+    parser.add_argument("--missing", action="store_true", help="only what this version lacks")
     arguments = parser.parse_args()
     done = recorded(arguments.docs) if arguments.missing else set()
     tasks = {

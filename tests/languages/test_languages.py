@@ -61,6 +61,12 @@ def plain_columns(n=400):
     columns["ordered or not"] = rng.choice(["first", "second"], n)
     columns["worded"] = np.where(z, "A: Drug", "B: Placebo")
     columns["flagged"] = np.where(columns["died"], "Y", "")
+    columns["scan day"] = 56 * np.ceil(np.minimum(2 * columns["time"], 4))
+    columns["lost by arm"] = np.where((2 * z - 1) * number > rng.normal(1, 1, n), None, y)
+    frail = (number > 0) & (columns["skewed"] > 0.7)
+    columns["chosen"] = 1 * (rng.random(n) < 0.25 + 0.5 * frail)
+    columns["stepped"] = 4 * frail + columns["chosen"] * (level == "b") + rng.normal(size=n)
+    columns["floored"] = np.exp(1.5 * number) * (number > -0.8)
     return {name: v if isinstance(v, list) else v.tolist() for name, v in columns.items()}
 
 
@@ -143,6 +149,20 @@ def test_r_and_python_agree(both, name):
         "others": others,
         "words": [*(text for _, text in facts(python)), verdict(ours)],
     }
+
+
+@pytest.mark.parametrize(
+    ("name", "fact"),
+    [
+        ("events seen at visits", "grouped_times"),
+        ("lost by arm, known propensity", "propensity_corrected"),
+        ("confounded by thresholds", "nuisances_searched"),
+        ("markers, held out", "n_skewed"),
+        ("markers, held out", "n_spiked"),
+    ],
+)
+def test_r_takes_the_step_that_a_case_is_for(both, name, fact):
+    assert selection_of(css.load(both[1] / f"{name}.r.json")).study[fact]
 
 
 def test_the_remaining_functions_agree(both):

@@ -169,3 +169,16 @@ def test_newton_matches_the_libraries():
     event = (rng.random(300) < 0.7) * 1.0
     expected = sm.PHReg(step + 1, X, event, ties="breslow").fit().params
     assert_allclose(maximise(Cox(step, event, Sample(len(y))), X, np.zeros(4)), expected, atol=1e-5)
+
+
+@given(st.integers(0, 999))
+def test_the_gain_of_a_cut_is_its_fall_in_squared_error(seed):
+    rng = np.random.default_rng(seed)
+    bins, y = rng.integers(6, size=(200, 3)).astype(np.int16), rng.normal(size=200)
+    y -= y.mean()
+    inside, gains = rng.random(200) < 0.7, np.zeros((3, 2, 6))
+    kernels.cut_gains(bins, np.flatnonzero(inside), np.column_stack([y, np.ones(200)]), gains)
+    j, k = rng.integers(3), rng.integers(1, 5)
+    for side, box in enumerate([(bins[:, j] > 0) & (bins[:, j] <= k), bins[:, j] > k]):
+        explained = sm.OLS(y, sm.add_constant(1.0 * (box & inside))).fit().ess
+        assert_allclose(gains[j, side, k], explained, atol=1e-9)

@@ -27,7 +27,7 @@ from ..follow_up import (
 from ..links.grouped import GroupedLink
 from ..links.hazards import HazardLink
 from ..links.link import Link
-from ..links.visits import grouped_times
+from ..links.visits import grouped_times, one_visit
 from ..outcome import Offered, Outcome, Planning, Regressions, Tally, has_enough_events, rarer_of
 from ..scales import DIFFERENCE, RATIO, Scale, recorded_scale
 from ..words import Words, event_text, ratio_advice
@@ -114,13 +114,14 @@ class Times(Outcome):
         )
 
     def checked(self, assignment: Assignment, notes: list[str]) -> Outcome:
-        horizon, estimand = self.horizon, self.estimand
+        time, horizon, estimand = self.y, self.horizon, self.estimand
         if math.isnan(horizon):
-            horizon = usual_horizon(self.y, self.event, assignment)
-            if not self.event[self.y < horizon].any():  # one visit: every restricted mean is equal
+            time = one_visit(time, self.event)
+            horizon = usual_horizon(time, self.event, assignment)
+            if not self.event[time < horizon].any():  # every restricted mean is then the same
                 estimand = "survival"
-        check_follow_up(self.y, self.event, assignment, horizon, estimand == "survival", notes)
-        settled = replace(self, horizon=horizon, estimand=estimand)
+        check_follow_up(time, self.event, assignment, horizon, estimand == "survival", notes)
+        settled = replace(self, y=time, horizon=horizon, estimand=estimand)
         return settled.checked_for_ratio(self.event > 0, assignment, notes)
 
     def observed(self) -> dict[str, Array]:

@@ -16,8 +16,13 @@ def tied_share(time: Array, event: Array) -> float:
     return float(counts @ ((counts - 1) / at_risk) / max(counts.sum(), 1))
 
 
-def _one_visit(time: Array, event: Array) -> Array:
-    """A lone window is narrow, and those without an event have their last visit in it too."""
+def one_visit(time: Array, event: Array) -> Array:
+    """Times within a lone window all become its last.
+
+    It is narrow, and those without an event have their last visit in it too.
+    """
+    if event.sum() < 2 * _NEIGHBOURS:
+        return time
     start, end = time[event == 1].min(), time[event == 1].max()
     inside = (start <= time) & (time <= end)
     censored_inside = (inside & (event == 0) & (time < end)).mean()
@@ -44,7 +49,7 @@ def visit_times(time: Array, event: Array) -> Array:
     starts, ends = events[firsts], events[lasts]
     windows = (starts - np.append(0, ends[:-1]) > (ends - starts) / 2) & (lasts - firsts >= 5)
     if windows.sum() < 2 or (lasts - firsts + 1) @ windows < len(events) / 2:
-        return _one_visit(time, event)
+        return one_visit(time, event)
     run = np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)
     return np.where(windows[run] & (starts[run] <= time) & (time <= ends[run]), ends[run], time)
 

@@ -84,7 +84,7 @@ def panels(bench: Bench) -> Iterator[Row]:
 
 
 def nuisances(bench: Bench) -> Iterator[Row]:
-    """What searching the prognosis and the propensity costs. Times are sums over three data sets."""
+    """What searching the nuisances costs. Times are sums over three data sets."""
     for name, (draw, known) in SEARCHED.items():
         times = np.zeros(2)
         for data in map(draw, range(3)):

@@ -140,6 +140,7 @@ def main() -> None:
     parser.add_argument("folder")
     parser.add_argument("--directory", default=".build/trial-benchmark")
     parser.add_argument("--docs", type=Path, default=DOCS)
+    parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
     arguments = parser.parse_args()
@@ -150,7 +151,8 @@ def main() -> None:
         for outcome in PARTS[part][0]
         for model in MODELS
     }
-    cells = summarise(pd.DataFrame(run_trials(run_batch, tasks, arguments.directory)), CELL)
+    rows = pd.DataFrame(run_trials(run_batch, tasks, arguments.directory, arguments.jobs))
+    cells = summarise(rows, CELL)
     print(cells.to_string(index=False, float_format="%.3f", na_rep=""))
     table = record(cells, "trial-benchmark", CELL, arguments.docs)
     save(picture(table), "trial-benchmark", arguments.docs)

@@ -23,7 +23,7 @@ from ._api.simulation import simulate
 from ._api.subgroups import subgroup_effects
 from ._inputs.arguments import EARLIER_NOTES
 from ._inputs.checks import as_list
-from ._inputs.columns.column import R_ATTRIBUTES, label_key
+from ._inputs.columns.column import R_ATTRIBUTES, R_HABITS, label_key
 from ._inputs.columns.missing_codes import missing_code_notes
 from ._inputs.columns.vocabulary import means_missing
 from ._messages import CausalStabSelWarning, InputError, warn_all
@@ -83,8 +83,9 @@ def _column(spec: dict[str, Any], attachments: list[Any]) -> Any:
     return pd.Categorical.from_codes(codes, spec["levels"], ordered=kind == "ordered")
 
 
-def _marked(data: Any) -> Any:
+def _marked(data: Any, specs: dict[str, dict[str, Any]]) -> Any:
     data.attrs[R_ATTRIBUTES] = True
+    data.attrs[R_HABITS] = {name: one["habits"] for name, one in specs.items() if "habits" in one}
     return data
 
 
@@ -98,9 +99,10 @@ def _decode(value: Any, attachments: list[Any]) -> Any:
     if value["kind"] == "function":
         return _RFunction(attachments[value["at"]])
     if value["kind"] != "frame":
-        return _marked(pd.Series(_column(value, attachments), name=value["name"]))
+        return _marked(pd.Series(_column(value, attachments), name=value["name"]), {"": value})
     columns = {j: _column(spec, attachments) for j, spec in enumerate(value["columns"])}
-    return _marked(pd.DataFrame(columns, copy=False).set_axis(value["names"], axis=1))
+    frame = pd.DataFrame(columns, copy=False).set_axis(value["names"], axis=1)
+    return _marked(frame, dict(zip(value["names"], value["columns"], strict=True)))
 
 
 def _encode(value: Any, attachments: list[Any]) -> Any:

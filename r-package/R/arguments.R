@@ -75,6 +75,7 @@ named_value <- function(argument) {
 }
 
 xy_arguments <- function(given) {
+  refuse_model_arguments(names(given))
   arguments <- lapply(given[setdiff(names(given), c("y", "event"))], value_of)
   if (!is.null(given[["event"]])) {
     arguments$event <- named_value(given[["event"]])
@@ -121,7 +122,9 @@ take_rows <- function(value, rows) {
     return(value[rows, , drop = FALSE])
   }
   column <- value[rows]
-  for (name in c("column_name", "label")) attr(column, name) <- attr(value, name, exact = TRUE)
+  for (name in c("column_name", "label", "term_tree")) {
+    attr(column, name) <- attr(value, name, exact = TRUE)
+  }
   column
 }
 

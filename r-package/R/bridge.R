@@ -55,7 +55,7 @@ encode_mapping <- function(value, name, attach) {
     input_error("`", name, "` must give each of its values under a covariate's name.")
   }
   encode <- function(one) {
-    if (name == "cuts") encode_column(one, name, attach) else encode_setting(one, name)
+    if (name == "cuts") encode_covariate(one, name, attach) else encode_setting(one, name)
   }
   list(kind = "mapping", items = lapply(value, encode))
 }

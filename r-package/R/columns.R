@@ -41,6 +41,12 @@ encode_column <- function(column, name, attach) {
   c(spec, at = attach(to_bytes(column)))
 }
 
+encode_covariate <- function(column, name, attach) {
+  spec <- encode_column(column, name, attach)
+  read <- if (is_labelled(column)) suppressWarnings(labelled_covariate(column, name))
+  c(spec, Filter(length, list(habits = habits_of(column, read %||% column))))
+}
+
 as_frame <- function(columns, n_rows) {
   structure(columns, class = "data.frame", row.names = seq_len(n_rows))
 }
@@ -76,7 +82,7 @@ encode_table <- function(data, argument, attach) {
   names <- as.character(names(columns))
   unnamed <- is.na(names) | names == ""
   names[unnamed] <- paste0("x", which(unnamed))
-  specs <- unname(Map(encode_column, columns, names, list(attach)))
+  specs <- unname(Map(encode_covariate, columns, names, list(attach)))
   list(kind = "frame", names = I(names), columns = specs)
 }
 

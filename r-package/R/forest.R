@@ -11,7 +11,9 @@ forest_lines <- function(table, measure) {
   lines[1, ] <- sub(" (events/n|mean [(]n[)]|[(]95% CI[)]|p)$", "\n\\1", headings)
   lines[at, 1:5] <- cbind(ifelse(overall, shown[, 1], paste0("   ", shown[, 2])), shown[, 3:6])
   lines[at[headed] - 1, c(1, 6)] <- shown[headed, c(1, 7)]
-  lines[, 1] <- strtrim(lines[, 1], 60)
+  long <- lines[nchar(lines[, 1]) > 60, 1]
+  ends <- paste0(substr(long, 1, 40), "\u2026", substring(long, nchar(long) - 18), recycle0 = TRUE)
+  lines[nchar(lines[, 1]) > 60, 1] <- ends
   list(lines = lines, at = at)
 }
 

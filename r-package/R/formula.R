@@ -96,7 +96,23 @@ with_roles <- function(sources, more) {
   sources
 }
 
+# Arguments of glm() and coxph() that go by another name here.
+refuse_model_arguments <- function(names) {
+  advice <- c(
+    offset = "Write offset(log(years)) in the formula, or give the person-time as `exposure`.",
+    family = "The outcome's kind is seen from its values. Choose the measure with `scale`.",
+    cluster = "Give the label as `clusters`, or write cluster(id) in the formula.",
+    id = "Give the label as `clusters`, or write cluster(id) in the formula.",
+    na.action = "Say what to do with missing values in `missing`.",
+    ties = "Tied times are recognised, and get a likelihood for grouped times. Leave it out."
+  )
+  for (name in intersect(names, names(advice))) {
+    input_error("There is no argument `", name, "`. ", advice[[name]])
+  }
+}
+
 formula_arguments <- function(given) {
+  refuse_model_arguments(names(given))
   arguments <- lapply(given[!names(given) %in% column_roles], value_of)
   formula <- arguments[["formula"]]
   data <- arguments[["data"]]

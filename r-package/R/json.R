@@ -67,7 +67,8 @@ json_vector <- function(items, type) {
 column_types <- list(
   character = c(
     "covariate", "term", "group", "first", "second", "model", "selector", "method", "measure",
-    "experiment", "label", "origin", "scale", "difference_measure", "ratio_measure"
+    "experiment", "label", "origin", "scale", "difference_measure", "ratio_measure", "note",
+    "difference_note", "ratio_note"
   ),
   logical = c("selected", "modifier"),
   integer = c("n", "n_treated", "n_control", "n_selected", "n_trials", "trial")

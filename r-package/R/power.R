@@ -50,7 +50,10 @@ autoplot.causalstabsel_power <- function(object, ...) {
     geom_ribbon(fill = main_colour, alpha = 0.2) +
     geom_line(colour = main_colour, linewidth = 0.9) +
     geom_point(colour = main_colour) +
-    scale_x_continuous("Patients", object$n, NULL, count_text(object$n), trans = "log10") +
+    scale_x_continuous(
+      "Patients", breaks = object$n, minor_breaks = NULL, labels = count_text(object$n),
+      trans = "log10"
+    ) +
     scale_y_continuous("Chance of selecting the modifier", limits = c(0, 1)) +
     theme_minimal()
 }

@@ -12,9 +12,20 @@ evaluate_piece <- function(piece, data) {
   replace(values, is.na(read), piece$missing)
 }
 
+matching_names <- function(names, width) {
+  if (length(names) && length(names) != width) {
+    input_error(
+      "`newdata` has ", count_text(width), " columns with no names, and the fit had ",
+      count_text(length(names)), ". Give the same columns in the same order."
+    )
+  }
+  unlist(names)
+}
+
 # Apply a function of the pieces' evaluator and the number of rows, with each warning given once.
-on_new_rows <- function(newdata, apply) {
+on_new_rows <- function(newdata, array_columns, apply) {
   if (is.matrix(newdata)) {
+    colnames(newdata) <- colnames(newdata) %||% matching_names(array_columns, ncol(newdata))
     newdata <- as_frame(table_columns(newdata, "newdata"), nrow(newdata))
   }
   if (!is.data.frame(newdata)) {
@@ -29,7 +40,9 @@ on_new_rows <- function(newdata, apply) {
 #' Each patient's effect, and who meets the rule
 #'
 #' Both were learnt on the discovery rows, from the selected covariates. Neither needs Python.
-#' Missing values and unseen levels get an average effect, and never meet a rule's condition.
+#' Columns and formula terms are read as the fit read them, so no patient's prediction depends on
+#' the other rows. Missing values and unseen levels get an average effect, and never meet a rule's
+#' condition.
 #'
 #' @param object What [analyze()] returned, or its `rule`.
 #' @param newdata A data frame or matrix that holds the selected covariates.
@@ -49,7 +62,7 @@ predict.causalstabsel_analysis <- function(object, newdata = NULL, ...) {
   if (is.null(model)) {
     input_error("This analysis was saved with no model. Run `analyze` again.")
   }
-  linear <- on_new_rows(newdata, function(evaluate, n_rows) {
+  linear <- on_new_rows(newdata, array_names(object$result$covariates), function(evaluate, n_rows) {
     value <- function(term) Reduce(`*`, lapply(term$pieces, evaluate), term$coefficient)
     Reduce(`+`, lapply(model$terms, value), rep(model$intercept, n_rows))
   })
@@ -59,7 +72,7 @@ predict.causalstabsel_analysis <- function(object, newdata = NULL, ...) {
 #' @rdname predict.causalstabsel_analysis
 #' @export
 predict.causalstabsel_rule <- function(object, newdata = NULL, ...) {
-  on_new_rows(newdata, function(evaluate, n_rows) {
+  on_new_rows(newdata, object$array_columns, function(evaluate, n_rows) {
     met <- lapply(object$conditions, function(piece) evaluate(piece) > 0)
     Reduce(if (object$join == "and") `&` else `|`, met)
   })

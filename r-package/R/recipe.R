@@ -1,23 +1,35 @@
-# New rows, read as the fit read its own. The core's recipe.py does the same.
+# New rows, read as the fit read its own. The core's recipe.py does the same, and explains habits.
 
-safe_functions <- c(
-  "(", "+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "&", "|", "!", "%in%", "c", "I",
-  "abs", "exp", "log", "log10", "log1p", "log2", "sqrt", "pmin", "pmax", "ifelse", "is.na",
-  "factor", "as.factor", "as.numeric"
-)
+seconds_in <- c(secs = 1, mins = 60, hours = 3600, days = 86400, weeks = 604800)
+far_day <- 2500000 # a later date is open-ended
 
-# A covariate named for a formula's term is worked out again, but only if it is plain arithmetic.
-new_column <- function(name, data) {
-  if (sum(names(data) == name) == 1) {
-    return(data[[name]])
-  }
-  scope <- list2env(mget(safe_functions, baseenv()), parent = emptyenv())
-  plain <- lapply(data, function(one) if (is_labelled(one)) without_declared_missing(one) else one)
-  column <- tryCatch(eval(str2lang(name), plain, scope), error = function(error) NULL)
-  if (length(column) != nrow(data) || !is.atomic(column) || name %in% names(data)) {
+unit_of <- function(column) {
+  dated <- inherits(column, c("Date", "POSIXt"))
+  worded <- is.character(column) || is.factor(column)
+  time_unit(column) %||% if (dated) "date" else if (worded) "label" else "number"
+}
+
+key_text <- function(values) {
+  text <- if (is.numeric(values)) sprintf("%.15g", values) else tidy_label(as.character(values))
+  replace(text, is.na(values), NA)
+}
+
+# What R alone knows of how a column was read. `read` is the column after its labels were heeded.
+habits_of <- function(column, read = column) {
+  numbered <- is_labelled(column) && !is.factor(read) && is.numeric(column)
+  gone <- if (numbered) unique(bare_values(column)[is.na(read) & !is.na(bare_values(column))])
+  Filter(length, list(
+    unit = time_unit(column), missing_labels = as.list(key_text(gone)),
+    term = attr(column, "term_tree", exact = TRUE)
+  ))
+}
+
+one_column <- function(name, data) {
+  if (sum(names(data) == name) != 1) {
     input_error("`newdata` must have one column '", name, "', as when fitting. Add or rename it.")
   }
-  column
+  column <- data[[name]]
+  if (is_labelled(column)) without_declared_missing(column) else column
 }
 
 tidy_label <- function(labels) {
@@ -30,17 +42,26 @@ loose_label <- function(labels) {
   ifelse(is.na(synonym), keys, synonym)
 }
 
-# Positions among the levels: NA for missing, and one past the last for any other label.
-level_positions <- function(recipe, column) {
+label_texts <- function(column, levels) {
   if (is_labelled(column)) {
     codes <- attr(column, "labels", exact = TRUE)
     column <- bare_values(column)
     column <- ifelse(column %in% codes, names(codes)[match(column, codes)], column)
   }
   labels <- as.character(column)
+  as.character(ifelse(labels %in% levels, labels, key_text(column)))
+}
+
+# Positions among the levels: NA for missing, and one past the last for any other label.
+level_positions <- function(recipe, column) {
+  labels <- label_texts(column, recipe$levels)
   known <- loose_label(recipe$levels)
   keys <- loose_label(labels)
-  keys[keys %in% ""] <- if (setequal(known, c("n", "y"))) "n" else NA
+  if (is.null(recipe$habits) && setequal(known, c("n", "y"))) {
+    keys[keys %in% ""] <- "n"
+  }
+  keys[keys %in% c("", NA)] <- loose_label(recipe$habits$blank %||% NA_character_)
+  keys[keys %in% unlist(recipe$habits$missing_labels)] <- NA
   exact <- match(tidy_label(labels), tidy_label(recipe$levels))
   positions <- ifelse(is.na(exact), match(keys, known), exact)
   unseen <- is.na(positions) & !is.na(keys)
@@ -53,27 +74,56 @@ level_positions <- function(recipe, column) {
   replace(replace(positions, unseen, length(known) + 1), is.na(keys), NA)
 }
 
-as_numbers <- function(column, name) {
+unit_factor <- function(given, fitted, name) {
+  timed <- c(given, fitted) %in% names(seconds_in)
+  if (identical(fitted %||% given, given)) {
+    return(1)
+  }
+  if (all(timed)) {
+    return(seconds_in[[given]] / seconds_in[[fitted]])
+  }
+  words <- ifelse(timed, paste("times in", c(given, fitted)), paste0(c(given, fitted), "s"))
+  opening <- sprintf("Column '%s' holds %s, and held %s when fitting. ", name, words[1], words[2])
+  if (given == "date" || (fitted == "date" && timed[1])) {
+    input_error(opening, "Convert it.")
+  }
+  warn_user(opening, "Their units must agree.")
+  1
+}
+
+as_numbers <- function(column, name, habits) {
+  unit <- sub("label", "number", unit_of(column), fixed = TRUE)
+  blank <- is.na(column)
+  if (unit == "date") {
+    column <- as.double(as.POSIXct(column)) / 86400
+    blank <- blank | column > far_day
+  } else if (is.character(column) || is.factor(column) || length(habits$missing_labels)) {
+    keys <- tolower(key_text(if (is_labelled(column)) bare_values(column) else column))
+    blank <- blank | keys %in% c("", unlist(habits$missing_labels))
+  }
   if (is_labelled(column)) {
-    warn_of_stray_labels(column, name)
-    return(bare_values(column))
+    warn_of_stray_labels(blanked(column, blank), name)
+    column <- bare_values(column)
   }
-  if (inherits(column, c("Date", "POSIXt"))) {
-    return(as.double(as.POSIXct(column)) / 86400)
-  }
-  text <- is.character(column) || is.factor(column)
-  numbers <- suppressWarnings(as.double(if (text) as.character(column) else column))
-  if (any(is.infinite(numbers)) || any(is.na(numbers) & !is.na(column) & !column %in% "")) {
+  numbers <- suppressWarnings(as.double(if (is.factor(column)) as.character(column) else column))
+  if (!all(is.finite(numbers) | blank)) {
     input_error("Column '", name, "' must hold finite numbers, as it did when fitting. Convert it.")
   }
-  numbers
+  replace(numbers, blank, NA) * if (all(blank)) 1 else unit_factor(unit, habits$unit, name)
 }
 
 read_by_recipe <- function(recipe, data) {
-  column <- new_column(recipe$covariate, data)
-  column <- if (is_labelled(column)) without_declared_missing(column) else column
-  if (is.null(recipe$levels)) {
-    return(as_numbers(column, recipe$covariate))
+  name <- recipe$covariate
+  tree <- if (!name %in% names(data)) saved_tree(recipe)
+  column <- if (is.null(tree)) one_column(name, data) else worked_out(tree, data, name)
+  if (!is.null(recipe$levels)) {
+    return(level_positions(recipe, column))
   }
-  level_positions(recipe, column)
+  as_numbers(column, name, recipe$habits[is.null(tree) | names(recipe$habits) != "unit"])
+}
+
+# A fit's names if they are those of a matrix's columns, in R or in Python.
+array_names <- function(covariates) {
+  usual <- function(first) identical(covariates, paste0("x", seq_along(covariates) + first - 1))
+  if (usual(0) || usual(1)) covariates
 }

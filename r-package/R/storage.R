@@ -129,6 +129,9 @@ new_analysis <- function(data) {
     predictor = read_predictor, validation = read_validation, rule = read_rule
   ))
   x$result <- new_result(x$result)
+  if (!is.null(x$rule)) {
+    x$rule[["array_columns"]] <- array_names(x$result$covariates)
+  }
   x$ate <- read_estimate(x$ate)
   x[table_fields] <- lapply(x[table_fields], json_table)
   x$holdout_rows <- as.integer(complete_numbers(x$holdout_rows)) + 1L
@@ -185,7 +188,7 @@ with_arrays <- function(value) {
     return(value)
   }
   value <- lapply(unclass(value), with_arrays)
-  arrays <- names(value) %in% c("levels", "values", "knots")
+  arrays <- names(value) %in% c("levels", "values", "knots", "array_columns")
   replace(value, arrays, lapply(value[arrays], I))
 }
 

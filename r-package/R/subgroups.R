@@ -2,6 +2,23 @@ as_subgroups <- function(table) {
   structure(table, class = c("causalstabsel_subgroups", "data.frame"))
 }
 
+# A call may name a covariate by the strata() term that holds it.
+unstratified <- function(arguments) {
+  bare <- function(names) {
+    inner <- sub("^strata[(](.*)[)]$", "\\1", names)
+    ifelse(!names %in% colnames(arguments$x) & inner %in% colnames(arguments$x), inner, names)
+  }
+  for (name in intersect(c("covariates", "selected"), names(arguments))) {
+    if (is.character(arguments[[name]]) && length(arguments[[name]])) {
+      arguments[[name]] <- bare(arguments[[name]])
+    }
+  }
+  if (rlang::is_named(arguments$labels)) {
+    names(arguments$labels) <- bare(names(arguments$labels))
+  }
+  arguments
+}
+
 # The user's labels, and then those that haven left on the columns.
 covariate_labels <- function(labels, x) {
   own <- if (is.data.frame(x)) lapply(x, attr, "label", exact = TRUE)
@@ -25,7 +42,8 @@ covariate_labels <- function(labels, x) {
 #' @return A data frame with a row for all patients, then one for each group. For each arm it has
 #'   `n_`, `events_` and `mean_` (for censored times, events for each unit of time). `difference`
 #'   and `ratio` each come with `_low`, `_high`, `_p_interaction`, `_shrunken` and the name of their
-#'   `_measure`. `origin` says how the covariate came to be shown.
+#'   `_measure`; a `_note` gives the reason for any gap. `origin` says how the covariate came to be
+#'   shown.
 #' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
 #' table <- subgroup_effects(
 #'   I(bweight < 2500) ~ mage + fbaby + medu, load_birthweight(), mbsmoke,
@@ -39,11 +57,11 @@ subgroup_effects <- function(x, ..., covariates = NULL, selected = NULL, cuts = 
   frame <- environment()
   as_subgroups(call_seeded("subgroup_effects", {
     study <- study_arguments(frame, ...)
-    c(study, list(
+    unstratified(c(study, list(
       covariates = covariates, cuts = cuts, labels = covariate_labels(labels, study$x),
       selected = if (is.list(selected)) selection_of(selected)$selected else selected,
       n_groups = n_groups, by_risk = by_risk
-    ))
+    )))
   }))
 }
 

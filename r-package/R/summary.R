@@ -9,8 +9,8 @@ target_text <- function(result) {
 rows_text <- function(x) {
   result <- selection_of(x)
   counts <- c(
-    result$n_used, length(x[["holdout_rows"]]), result$study$n_incomplete,
-    result$study$n_zero_weight %||% 0, result$study$n_other_arms
+    result$n_used, round(length(x[["holdout_rows"]]) / result$study$copies %||% 1),
+    result$study$n_incomplete, result$study$n_zero_weight %||% 0, result$study$n_other_arms
   )
   first <- if (is_analysis(x)) "for discovery" else "analysed"
   kinds <- c(first, "held out", "left out as incomplete", "of weight zero", "in other arms")
@@ -93,11 +93,12 @@ detectable_text <- function(result) {
     stats::median(as.double(result$detectable[result$detectable_per == per]), na.rm = TRUE)
   }, 0)
   sizes <- paste0(if (is_relative(result)) "a factor of ", number(typical), " ", endings)
+  when <- if ("group" %in% result$detectable_per) result$study$detectable_when
   if (!all(is.na(typical))) {
-    paste0(
+    trimws(paste0(
       "The study had an 80% chance of selecting a lone modifier that changes the effect by ",
-      paste(sizes[!is.na(typical)], collapse = ", or by "), "."
-    )
+      paste(sizes[!is.na(typical)], collapse = ", or by "), ". ", when
+    ))
   }
 }
 

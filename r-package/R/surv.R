@@ -79,6 +79,13 @@ with_outcome <- function(arguments, code, evaluate) {
   if (inherits(parts$y, "Surv")) {
     parts <- surv_object_parts(parts$y, level)
   }
+  if (rlang::is_call(code, "cbind") && NCOL(parts$y) == 2) {
+    input_error(
+      "The outcome cbind() has two columns. For successes and failures, give a row for each ",
+      "patient with 1 or 0; or for a ratio, give the successes, with the trials as `exposure`. ",
+      "For censored times, write Surv(time, status)."
+    )
+  }
   if (length(parts) > 1 && !is.null(arguments[["event"]])) {
     input_error("Give right-censored times as Surv(time, status), and no `event` beside it.")
   }

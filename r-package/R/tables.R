@@ -82,7 +82,9 @@ save_table <- function(table, path) {
   cells <- function(values) {
     text <- if (is.numeric(values)) sprintf("%.15g", values) else as_utf8(as.character(values))
     if (!is.numeric(values) && !is.logical(values)) {
-      guard <- ifelse(grepl("^ *[-=+@\t\r]", text), "'", "")
+      starts <- utf8ToInt("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")
+      first <- vapply(sub("^ +", "", text), function(one) utf8ToInt(one)[1], 0L)
+      guard <- ifelse(first %in% starts, "'", "")
       text <- sprintf("\"%s%s\"", guard, gsub("\"", "\"\"", text, fixed = TRUE))
     }
     replace(text, is.na(values), "")

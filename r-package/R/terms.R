@@ -68,6 +68,9 @@ term_role <- function(term, data, formula) {
   }
   switch(name,
     cluster = ,
+    frailty.gamma = ,
+    frailty.gaussian = ,
+    frailty.t = ,
     frailty = list(clusters = term[[2]]),
     strata = list(strata = term),
     offset = list(exposure = unlogged(term[[2]])),
@@ -151,9 +154,32 @@ without_basis <- function(term, data) {
   if (length(columns)) columns else inputs[1]
 }
 
+stratifiers <- function(term) {
+  inputs <- if (function_name(term) == "strata") as.list(term)[-1]
+  unname(inputs[!rlang::names2(inputs) %in% c("na.group", "shortlabel", "sep")])
+}
+
+# What only strata() holds is a factor. If it labels matched sets, it is no candidate.
+with_stratifiers <- function(columns, listed) {
+  for (name in setdiff(names(columns), listed)) {
+    one <- columns[[name]]
+    matched <- length(unique(one)) > max(20, length(one) / 7) && length(listed)
+    columns[[name]] <- if (!matched) if (is.numeric(one) && !is.object(one)) factor(one) else one
+  }
+  columns
+}
+
 # `.` passes over the `reserved` columns.
 candidate_columns <- function(formula, data, reserved) {
-  variables <- unique(do.call(c, lapply(formula_variables(formula, data), without_basis, data)))
+  terms <- formula_variables(formula, data)
+  plain <- Filter(function(term) !length(stratifiers(term)), terms)
+  parts <- function(term) stratifiers(term) %||% without_basis(term, data)
+  variables <- unique(do.call(c, lapply(terms, parts)))
   kept <- !term_labels(variables, data) %in% setdiff(reserved, all.vars(formula[[3]]))
-  formula_columns(formula, data, variables[kept])
+  columns <- formula_columns(formula, data, variables[kept])
+  listed <- term_labels(do.call(c, lapply(plain, without_basis, data)), data)
+  terms <- stats::setNames(variables[kept], names(columns))
+  columns <- with_stratifiers(columns, listed)
+  columns[] <- Map(with_term_tree, columns, terms[names(columns)], list(data), list(formula))
+  columns
 }

@@ -35,7 +35,7 @@ analyze <- function(x, ..., holdout = 0.3, covariates = NULL, n_groups = 4, cuts
   frame <- environment()
   found <- call_seeded("analyze", {
     study <- study_arguments(frame, ...)
-    c(study, own, list(labels = covariate_labels(labels, study$x)))
+    unstratified(c(study, own, list(labels = covariate_labels(labels, study$x))))
   })
   found$holdout_rows <- attr(study, "input_rows")[found$holdout_rows]
   found

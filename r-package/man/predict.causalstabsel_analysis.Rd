@@ -22,7 +22,9 @@ For a rule, \code{TRUE} or \code{FALSE}; \code{analysis$rule$contains(newdata)} 
 }
 \description{
 Both were learnt on the discovery rows, from the selected covariates. Neither needs Python.
-Missing values and unseen levels get an average effect, and never meet a rule's condition.
+Columns and formula terms are read as the fit read them, so no patient's prediction depends on
+the other rows. Missing values and unseen levels get an average effect, and never meet a rule's
+condition.
 }
 \examples{
 \dontshow{if (nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -45,7 +45,8 @@ or what \code{\link[=causalstabsel]{causalstabsel()}} or \code{\link[=analyze]{a
 A data frame with a row for all patients, then one for each group. For each arm it has
 \code{n_}, \code{events_} and \code{mean_} (for censored times, events for each unit of time). \code{difference}
 and \code{ratio} each come with \verb{_low}, \verb{_high}, \verb{_p_interaction}, \verb{_shrunken} and the name of their
-\verb{_measure}. \code{origin} says how the covariate came to be shown.
+\verb{_measure}; a \verb{_note} gives the reason for any gap. \code{origin} says how the covariate came to be
+shown.
 }
 \description{
 Patients and events (or means) by arm, absolute and relative effects, interaction tests and

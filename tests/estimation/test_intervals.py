@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from causalstabsel._estimation.effect_tables import subgroup_table, univariate_table
 from causalstabsel._inputs.columns.table import read_table
-from causalstabsel._models.nuisance.scores import DifferenceScores
+from causalstabsel._models.nuisance.scores.scores import DifferenceScores
 from causalstabsel._study.assignment.assignment import Assignment
 from causalstabsel._study.assignment.strata import Strata
 from causalstabsel._study.outcomes.kinds.means import Means

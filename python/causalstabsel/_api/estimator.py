@@ -12,6 +12,7 @@ from .._inputs.arguments import STUDY_ARGUMENTS
 from .._inputs.settings import check_settings
 from .._messages import warn_all
 from .._study.call import read_study
+from .._study.imputations import MARKERS
 from .._types import Array
 from .procedure import select_modifiers
 
@@ -194,7 +195,7 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         self.selected_, self.efp_, self.q_values_ = result.selected, result.efp, result.q_values
         self.n_features_in_ = len(result.covariates)
         self.__dict__.pop("feature_names_in_", None)
-        if list(getattr(X, "columns", ())) == result.covariates:
+        if list(getattr(self._without_markers(X), "columns", ())) == result.covariates:
             self.feature_names_in_ = np.array(result.covariates, dtype=object)
         warn_all(result.warnings)
         return self
@@ -204,9 +205,15 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         chosen = set(self.selected_)
         return np.array([name in chosen for name in self.result_.covariates])
 
+    def _without_markers(self, X: Any) -> Any:
+        """Stacked imputations come with two columns that are no covariates."""
+        names = list(getattr(X, "columns", ()))
+        kept = [name for name in names if name not in MARKERS]
+        return X[kept] if len(kept) == len(names) - 2 == len(self.result_.covariates) else X
+
     def transform(self, X: Any) -> Any:
         """The selected columns, in input order. A frame that is not all numbers stays a frame."""
-        support = self.get_support()
+        support, X = self.get_support(), self._without_markers(X)
         if isinstance(X, pd.DataFrame) and not all(dtype.kind in "fiu" for dtype in X.dtypes):
             return validate_data(self, X, reset=False, skip_check_array=True).loc[:, support]
         if hasattr(X, "get_columns") and not all(dtype.is_numeric() for dtype in X.dtypes):

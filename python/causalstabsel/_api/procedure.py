@@ -13,7 +13,7 @@ from .._inputs.settings import Settings
 from .._models.nuisance.fitting import fit_nuisances
 from .._models.nuisance.folds import draw_folds
 from .._models.nuisance.scale_models import ScaleModel
-from .._models.nuisance.scores import StudyScores
+from .._models.nuisance.scores.scores import StudyScores
 from .._models.views import Views
 from .._numerics.parallel import Workers
 from .._selection.caveats import bound_notes, extrapolation_notes, resolution_notes
@@ -116,10 +116,11 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         monte_carlo={"n_pairs": found.n_pairs, "n_replays": found.n_replays},
         **overall,
         global_p_value=found.global_p_value,
-        n_used=study.n_rows,
+        n_used=round(study.n_rows / study.sample.copies),
         study=study.record()
         | nuisances.record
         | views.record()
+        | {"detectable_when": nuisances.model.direction}
         | {"subsample_rows": round(plan.share() * study.n_rows)},
         overlap=nuisances.overlap,
         settings=settings.record(),

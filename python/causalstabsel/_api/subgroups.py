@@ -10,7 +10,7 @@ import pandas as pd
 from .._estimation.groups import report_groups
 from .._estimation.trial_table import Grouping, baseline_grouping, trial_table
 from .._inputs.checks import as_list, check_count
-from .._inputs.columns.column import Column
+from .._inputs.columns.column import SECONDS
 from .._inputs.columns.reading import read_column
 from .._inputs.settings import Settings
 from .._messages import InputError, listing, warn_all
@@ -32,24 +32,34 @@ class Layout:
 
 
 def known_covariates(names: Any, study: Study, argument: str) -> list[str]:
-    if unknown := [name for name in as_list(names) if name not in study.names]:
-        raise InputError(f"`{argument}` names {listing(unknown)}, not a varying column of `X`.")
+    if unknown := [name for name in as_list(names) if name not in study.shown.names]:
+        raise InputError(f"`{argument}` names {listing(unknown)}, not a column of `X`.")
+    table = study.shown_columns(as_list(names))
+    if flat := [
+        name for j, name in enumerate(table.names) if len(np.unique(table.values[:, j])) < 2
+    ]:
+        raise InputError(f"`{argument}` names {listing(flat)}, which does not vary. Leave it out.")
     return as_list(names)
 
 
-def _read_cuts(given: Any, name: str, column: Column) -> Array:
-    cuts = read_column(list(given) if np.ndim(given) else [given], "cuts", [])
-    if (
-        column.levels
-        or cuts.kind != column.kind
-        or not len(cuts.values)
-        or not np.isfinite(cuts.values).all()
-    ):
+def _read_cuts(given: Any, name: str, study: Study) -> Array:
+    """Infinite ends, as ``pandas.cut`` and R's ``cut`` need them, cut nothing."""
+    table = study.shown_columns([name])
+    column, values = table.column(0), list(given) if np.ndim(given) else [given]
+    cuts = read_column(given if isinstance(given, pd.Series) else values, "cuts", [])
+    finite = cuts.values[~np.isinf(cuts.values)]
+    if column.levels or cuts.kind != column.kind or not len(finite) or np.isnan(finite).any():
         raise InputError(
             f"`cuts` for '{name}' must be numbers if it holds numbers, and dates if dates. To "
             "group a factor otherwise, merge its levels."
         )
-    return np.unique(cuts.values)
+    unit, own = (one.get("unit") for one in (cuts.habits, column.habits))
+    if unit in SECONDS and own not in SECONDS:
+        raise InputError(
+            f"`cuts` for '{name}' have a unit of time, but it holds plain numbers, whose unit is "
+            "unknown. Give the cuts as numbers in that unit."
+        )
+    return np.unique(finite * (SECONDS[unit] / SECONDS[own] if unit in SECONDS else 1))
 
 
 def read_layout(study: Study, n_groups: Any, cuts: Any, labels: Any) -> Layout:
@@ -57,8 +67,7 @@ def read_layout(study: Study, n_groups: Any, cuts: Any, labels: Any) -> Layout:
         if given is not None and not isinstance(given, Mapping):
             raise InputError(f"`{argument}` must give each of its values under a covariate's name.")
     points = {
-        name: _read_cuts(cuts[name], name, study.table.column(study.names.index(name)))
-        for name in known_covariates(cuts, study, "cuts")
+        name: _read_cuts(cuts[name], name, study) for name in known_covariates(cuts, study, "cuts")
     }
     texts = {str(name): str(label) for name, label in (labels or {}).items() if label}
     return Layout(check_count("n_groups", n_groups, 2, 20), points, texts)
@@ -77,7 +86,7 @@ def subgroup_table_of(
     found = scores_of(both, settings, notes)
     groupings = []
     for name, origin in origins.items():
-        column = study.table.column(study.names.index(name))
+        column = study.shown_columns([name]).column(0)
         groups = report_groups(column, layout.n_groups, layout.cuts.get(name))
         groupings.append(Grouping(name, layout.labels.get(name, name), origin, *groups))
     if by_risk:
@@ -130,7 +139,8 @@ def subgroup_effects(
         A row for all patients, then one for each group. For each arm it has ``n_``, ``events_``
         and ``mean_`` (for censored times, events for each unit of time). ``difference`` and
         ``ratio`` each come with ``_low``, ``_high``, ``_p_interaction``, ``_shrunken`` and the
-        name of their ``_measure``. ``origin`` says how the covariate came to be shown.
+        name of their ``_measure``; a ``_note`` gives the reason for any gap.
+        ``origin`` says how the covariate came to be shown.
     """
     study, settings = read_call(X, y, treatment, table_defaults(y, options) | options)
     layout, notes = read_layout(study, n_groups, cuts, labels), list(study.notes)

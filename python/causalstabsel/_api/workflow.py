@@ -19,6 +19,7 @@ from .._estimation.prediction import fit_predictor
 from .._estimation.rule import learn_rule
 from .._estimation.validation import validate
 from .._inputs.checks import as_list, check_count, check_number
+from .._inputs.columns.recipe import array_names
 from .._inputs.columns.table import check_cells, read_table
 from .._inputs.settings import Settings
 from .._messages import InputError, warn_all
@@ -81,13 +82,13 @@ def analyze(
     result, early = fit.result, fit.scores.on_scale
 
     held_notes: list[str] = []
-    later, table = scores_of(rest, settings, held_notes), study.table.take_rows(held)
+    later, table = scores_of(rest, settings, held_notes), study.shown.take_rows(held)
     notes = result.warnings + [f"In the held-out rows: {note}" for note in held_notes]
     scores, origins = later.on_scale, origins_of(extra, result.selected)
-    shown = [study.names.index(name) for name in dict.fromkeys([*result.selected, *extra])]
+    shown = [table.names.index(name) for name in dict.fromkeys([*result.selected, *extra])]
     candidates = np.arange(discovery.n_candidates)
-    modifiers = discovery.table.take_columns(
-        np.array([*map(discovery.names.index, result.selected)], np.intp)
+    modifiers, seen = (
+        discovery.shown_columns(own) for own in (result.selected, discovery.table.names)
     )
     with single_threaded_blas():
         predictor = fit_predictor(modifiers, early, markers_for(modifiers, settings.configuration))
@@ -97,9 +98,9 @@ def analyze(
             projections=univariate_table(table, shown, scores),
             subgroups=subgroup_table(table, shown, scores, layout.n_groups, layout.cuts),
             curves=curve_table(table, shown, scores),
-            univariate=univariate_table(discovery.table, candidates, early),
-            multivariate=multivariate_table(discovery.table, early, notes),
-            correlations=correlation_table(discovery.table.take_columns(candidates), 10),
+            univariate=univariate_table(seen, candidates, early),
+            multivariate=multivariate_table(seen, early, notes),
+            correlations=correlation_table(seen.take_columns(candidates), 10),
             holdout_rows=rest.rows,
             warnings=notes,
             subgroup_effects=subgroup_table_of(study, settings, origins, layout, True, []),
@@ -107,7 +108,7 @@ def analyze(
             validation=validate(
                 predictor, table, scores, layout.n_groups, settings.generator("halves")
             ),
-            rule=learn_rule(modifiers, early, table, scores),
+            rule=learn_rule(modifiers, early, table, scores, array_names(result.covariates)),
         )
     warn_all(notes)
     return analysis
@@ -163,7 +164,7 @@ def aipw_scores(X: Any, y: Any, treatment: Any, **options: Any) -> np.ndarray[An
     if study.outcome.scale.measure != DIFFERENCE:
         raise InputError("AIPW scores are differences. Leave out `scale`, or use `analyze`.")
     notes, scores = list(study.notes), np.full(study.intake["n_input"], np.nan)
-    scores[study.rows] = scores_of(study, settings, notes).differences.values
+    scores[study.rows] = scores_of(study, settings, notes).differences.linearised.values
     warn_all(notes)
     return scores
 
@@ -176,9 +177,10 @@ def aipw_regressions(X: Any, y: Any, treatment: Any, **options: Any) -> pd.DataF
     study, settings = read_call(X, y, treatment, options)
     notes = list(study.notes)
     scores = scores_of(study, settings, notes).on_scale
+    seen = study.shown_columns(study.table.names)
     tables = {
-        "univariate": univariate_table(study.table, range(study.n_candidates), scores),
-        "multivariate": multivariate_table(study.table, scores, notes),
+        "univariate": univariate_table(seen, range(study.n_candidates), scores),
+        "multivariate": multivariate_table(seen, scores, notes),
     }
     warn_all(notes)
     return pd.concat(tables, names=["model", None]).reset_index("model").reset_index(drop=True)

@@ -10,15 +10,14 @@ from scipy import linalg
 from .._inputs.columns.column import Column
 from .._inputs.columns.table import Table
 from .._models.basis import build_design
-from .._models.nuisance.scores import Scores
+from .._models.nuisance.scores.scores import Scores
 from .._numerics.parallel import Workers
-from .._study.sample.sandwich import LEAST_DF
 from .._types import Array
+from .group_effects import Rows, group_means, score_test
 from .groups import MISSING_LABEL, MOST_SEPARATE_VALUES, level_groups, report_groups
 from .tables import typed_table
 
 CURVE_POINTS = 50
-Rows = list[dict[str, Any]]
 
 
 def regression_terms(column: Column) -> tuple[Array, list[str]]:
@@ -58,8 +57,12 @@ def independent_columns(matrix: Array) -> Array:
 
 
 def _regress(matrix: Array, terms: list[tuple[str, str]], scores: Scores) -> Rows:
-    """A row for each (covariate, term). Terms that others already span get no estimate."""
-    rows: Rows = [{"covariate": c, "term": t, "n": len(matrix)} for c, t in terms]
+    """A row for each (covariate, term). Terms that others already span get no estimate.
+
+    A covariate gets no joint test if any other of its terms lacks one.
+    """
+    count = scores.sample.count(np.ones(len(matrix), bool))
+    rows: Rows = [{"covariate": c, "term": t, "n": count} for c, t in terms]
     if len(matrix) <= matrix.shape[1] + 2 or not terms:
         return rows
     if not scores.can_estimate(np.ones(len(matrix), bool)):
@@ -68,6 +71,7 @@ def _regress(matrix: Array, terms: list[tuple[str, str]], scores: Scores) -> Row
     kept = independent_columns(matrix)
     fit = scores.regress(np.column_stack([np.ones(len(matrix)), centred[:, kept]]))
     usable = np.array([_is_estimable(matrix[:, k], scores) for k in kept], bool)
+    sparse = {terms[k][0] for k in kept[~usable]}
     kept, weights = kept[usable], np.eye(len(kept) + 1)[1:][usable]
     inference = scores.shown(fit.combine(weights))
     found = ~np.isnan(inference["estimate"])
@@ -75,6 +79,7 @@ def _regress(matrix: Array, terms: list[tuple[str, str]], scores: Scores) -> Row
     for name in dict.fromkeys(owners[found]):
         own = np.flatnonzero(found & (owners == name))
         joint = fit.joint_p_value(weights[own]) if len(own) > 1 else inference["p_value"][own[0]]
+        joint = np.nan if name in sparse or not found[owners == name].all() else joint
         for position in own:
             rows[kept[position]] |= {key: values[position] for key, values in inference.items()}
             rows[kept[position]]["joint_p_value"] = joint
@@ -87,7 +92,11 @@ def univariate_table(table: Table, positions: Any, scores: Scores) -> pd.DataFra
     for j in positions:
         matrix, terms = regression_terms(table.column(j))
         seen = np.flatnonzero(~np.isnan(matrix).any(axis=1))
-        rows += _regress(matrix[seen], [(table.names[j], t) for t in terms], scores.take(seen))
+        own = _regress(matrix[seen], [(table.names[j], t) for t in terms], scores.take(seen))
+        if table.kinds[j] == "factor" and any("estimate" not in row for row in own):
+            joint = score_test(level_groups(table.column(j))[0], scores)
+            own = [row | {"joint_p_value": joint} for row in own]
+        rows += own
     return typed_table("univariate", rows)
 
 
@@ -112,22 +121,6 @@ def multivariate_table(table: Table, scores: Scores, notes: list[str]) -> pd.Dat
         )
         return typed_table("multivariate", [])
     return typed_table("multivariate", _regress(matrix, terms, scores))
-
-
-def group_means(codes: Array, n_groups: int, scores: Scores) -> Rows:
-    """The mean score in each group that has enough data, and the test that those are equal."""
-    rows: Rows = [{"n": size} for size in np.bincount(codes, minlength=n_groups)]
-    kept = np.array([k for k in range(n_groups) if scores.can_estimate(codes == k)])
-    if len(kept):
-        inside, means = np.isin(codes, kept), np.eye(len(kept))
-        fit = scores.take(inside).regress((codes[inside, None] == kept) * 1.0)
-        inference = scores.shown(fit.combine(means, 0 if n_groups == 1 else LEAST_DF))
-        found = means[~np.isnan(inference["estimate"])]
-        joint = fit.joint_p_value(found[1:] - found[:1])
-        for position in found.argmax(axis=1):
-            rows[kept[position]] |= {key: values[position] for key, values in inference.items()}
-            rows[kept[position]]["joint_p_value"] = joint
-    return rows
 
 
 def subgroup_table(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._models.nuisance.scores import StudyScores
+from .._models.nuisance.scores.scores import StudyScores
 from .._study.outcomes.scales import DIFFERENCE, RATIO
 from .._types import Array
 

@@ -11,7 +11,7 @@ from .._inputs.columns.recipe import Recipe
 from .._inputs.columns.table import Table
 from .._models.basis import build_design
 from .._models.markers import Markers
-from .._models.nuisance.scores import Scores
+from .._models.nuisance.scores.scores import Scores
 from .._models.residuals import Residuals
 from .._models.search.dictionary import Dictionary
 from .._models.search.steps import search_afresh
@@ -48,18 +48,13 @@ class EffectFunction:
 def _plain(piece: Piece, dictionary: Dictionary, markers: Markers) -> PlainPiece:
     column = dictionary.table.column(piece.covariate)
     values, seen = dictionary.values([(piece,)])[0], ~np.isnan(column.values)
-    name = dictionary.table.names[piece.covariate]
-    plain: PlainPiece = Recipe(name).saved() | {
-        "missing": float(values.mean() if seen.all() else values[~seen][0]),
-    }
     distinct, first, counts = np.unique(column.values[seen], return_index=True, return_counts=True)
     own = values[seen][first]
+    named = (counts >= MIN_ARM_IN_GROUP) | (column.kind == "ordered")
+    plain: PlainPiece = Recipe.of(dictionary.table, piece.covariate, distinct[named]).saved()
+    plain["missing"] = float(values.mean() if seen.all() else values[~seen][0])
     if column.levels:
-        named = (counts >= MIN_ARM_IN_GROUP) | (column.kind == "ordered")
-        recipe = Recipe(name, tuple(column.levels[int(code)] for code in distinct[named]))
-        return (
-            plain | recipe.saved() | {"values": own[named].tolist(), "other": float(values.mean())}
-        )
+        return plain | {"values": own[named].tolist(), "other": float(values.mean())}
     if piece.kind != Kind.COLUMN:
         last = int((own == own[0]).sum()) - 1
         cut = roundest_between(distinct[last], distinct[min(last + 1, len(own) - 1)])

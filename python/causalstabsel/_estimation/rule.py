@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs.columns.column import Column
 from .._inputs.columns.recipe import NewRows, Recipe
 from .._inputs.columns.table import Table
 from .._messages import warn_all
-from .._models.nuisance.scores import Scores
+from .._models.nuisance.scores.scores import Scores
 from .._types import Array
-from .effect_tables import group_means
+from .group_effects import group_means
 from .groups import cut_label, round_cuts, value_label
 from .pieces import PlainPiece, on_new_rows, on_table
 from .tables import typed_table
@@ -37,19 +36,22 @@ class Rule:
         A missing value or an unseen level never meets one.
     effects : DataFrame
         On held-out rows, inside and outside the rule. ``joint_p_value`` tests their equality.
+    array_columns : list of str or None
+        The names that an array's columns take, if the fit was of an array.
     """
 
     text: str
     join: str
     conditions: list[PlainPiece]
     effects: pd.DataFrame
+    array_columns: list[str] | None = None
 
     def __str__(self) -> str:
         return self.text
 
     def contains(self, X_new: Any) -> Array:
         """Whether each patient meets the rule."""
-        rows = NewRows(X_new)
+        rows = NewRows(X_new, self.array_columns)
         inside = _met(self.join, (on_new_rows(piece, rows) for piece in self.conditions))
         warn_all(dict.fromkeys(rows.notes))
         return inside
@@ -63,9 +65,11 @@ def _met(join: str, conditions: Iterable[Array]) -> Array:
 class _Conditions:
     """All that one covariate offers, as masks over its bins. The last bin is for missing."""
 
-    def __init__(self, name: str, column: Column, values: Array, weights: Array) -> None:
-        self.name, self.column, seen = name, column, ~np.isnan(column.values)
+    def __init__(self, table: Table, position: int, values: Array, weights: Array) -> None:
+        column = self.column = table.column(position)
+        self.name, seen = table.names[position], ~np.isnan(column.values)
         self.cuts = np.unique(column.values[seen])
+        self.recipe = Recipe.of(table, position, self.cuts)
         self.by_value = bool(column.levels) or len(self.cuts) <= 2
         if not self.by_value:
             self.cuts = round_cuts(column, np.arange(1, _N_CUTS) / _N_CUTS, 0.5 / _N_CUTS)
@@ -83,10 +87,9 @@ class _Conditions:
 
     def describe(self, k: int) -> tuple[str, PlainPiece]:
         mask, column = self.masks[k, :-1], self.column
-        piece: PlainPiece = Recipe(self.name).saved() | {"missing": 0.0}
+        piece: PlainPiece = self.recipe.saved() | {"missing": 0.0}
         if column.levels:
-            recipe = Recipe(self.name, tuple(column.levels[int(code)] for code in self.cuts))
-            piece |= recipe.saved() | {"values": mask.tolist(), "other": 0.0}
+            piece |= {"values": mask.tolist(), "other": 0.0}
         else:
             cut = float(self.cuts[int((mask == mask[0]).sum()) - 1])
             piece |= {"cut": cut, "values": mask[[0, -1]].tolist()}
@@ -141,15 +144,16 @@ def _best_split(
     return join, chosen
 
 
-def learn_rule(table: Table, scores: Scores, held: Table, held_scores: Scores) -> Rule | None:
+def learn_rule(
+    table: Table, scores: Scores, held: Table, held_scores: Scores, array_columns: list[str] | None
+) -> Rule | None:
     """``table`` has the selected covariates, strongest first. None if no split will do."""
     values, weights = scores.linearised
     centred = weights * (values - np.average(values, weights=weights))
     by_unit = scores.sample.by_unit(centred)
     noise = np.sqrt(by_unit @ by_unit / weights.sum()) or 1.0
     offers = [
-        _Conditions(name, table.column(j), values, weights)
-        for j, name in enumerate(table.names[:_MOST_COVARIATES])
+        _Conditions(table, j, values, weights) for j in range(len(table.names))[:_MOST_COVARIATES]
     ]
     parts = np.array([np.ones(len(weights)), weights, centred / noise])
     join, chosen = _best_split([own for own in offers if len(own.masks)], parts)
@@ -164,4 +168,5 @@ def learn_rule(table: Table, scores: Scores, held: Table, held_scores: Scores) -
         join=join,
         conditions=conditions,
         effects=typed_table("sides", sides),
+        array_columns=array_columns,
     )

@@ -6,7 +6,7 @@ _INFERENCE = ("estimate", "std_error", "ci_low", "ci_high", "p_value")
 _REGRESSION = ("covariate", "term", "n", *_INFERENCE, "joint_p_value")
 TABLE_COLUMNS = {
     "projections": _REGRESSION,
-    "subgroups": ("covariate", "group", "n", *_INFERENCE, "joint_p_value"),
+    "subgroups": ("covariate", "group", "n", *_INFERENCE, "joint_p_value", "note"),
     "curves": ("covariate", "value", "estimate", "ci_low", "ci_high"),
     "univariate": _REGRESSION,
     "multivariate": _REGRESSION,
@@ -28,12 +28,15 @@ _COLUMNS = TABLE_COLUMNS | {
         *(f"{what}_{arm}" for what in ("n", "events", "mean") for arm in ("treated", "control")),
         *(f"{name}{part}" for name in ("difference", "ratio") for part in _EFFECT_PARTS),
         *("label", "origin", "scale", "difference_measure", "ratio_measure"),
+        *("difference_note", "ratio_note"),
     ),
-    "quantiles": ("group", "n", "predicted", *_INFERENCE),
+    "quantiles": ("group", "n", "predicted", *_INFERENCE, "note"),
     "curve": ("share", "estimate", "ci_low", "ci_high"),
-    "sides": ("group", "n", *_INFERENCE, "joint_p_value"),
+    "sides": ("group", "n", *_INFERENCE, "joint_p_value", "note"),
 }
+_NOTES = ("note", "difference_note", "ratio_note")  # which formats 1 and 2 lack
 TEXT_COLUMNS = (
+    *_NOTES,
     "covariate",
     "term",
     "group",
@@ -52,6 +55,7 @@ def typed_table(name: str, data: object) -> pd.DataFrame:
     """One of the tables, from rows or columns, with the same types even when it is empty."""
     columns = _COLUMNS[name]
     if isinstance(data, dict):
+        columns = tuple(column for column in columns if column in data or column not in _NOTES)
         data = {column: data[column] for column in columns}
     kinds = {
         c: object if c in TEXT_COLUMNS else "int64" if c in _COUNTS else float for c in columns

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._models.nuisance.scores import Scores, StudyScores
+from .._models.nuisance.scores.scores import Scores, StudyScores
 from .._study.outcomes.registry import words_of
 from .._study.sample.sandwich import interval_columns
 from .._study.study import Study
 from .._types import Array
-from .effect_tables import Rows, group_means
+from .group_effects import Rows, group_means
 from .shrinkage import shrunken
 from .tables import typed_table
 
@@ -43,9 +43,9 @@ def baseline_grouping(study: Study, prognosis: Array, n_groups: int) -> list[Gro
 def _by_arm(study: Study, codes: Array) -> dict[str, Array]:
     tally, columns = study.outcome.tally(), {}
     for name, arm in zip(("control", "treated"), study.assignment.arms, strict=True):
-        columns[f"n_{name}"] = np.round(np.bincount(codes, arm) / study.copies)
+        columns[f"n_{name}"] = np.round(np.bincount(codes, arm) / study.sample.copies)
         if tally.events is not None:
-            columns[f"events_{name}"] = np.bincount(codes, arm * tally.events) / study.copies
+            columns[f"events_{name}"] = np.bincount(codes, arm * tally.events) / study.sample.copies
         weights = study.sample.weigh(arm)
         amounts, sizes = (np.bincount(codes, weights * own) for own in (tally.amounts, tally.sizes))
         columns[f"mean_{name}"] = amounts / np.where(sizes > 0, sizes, np.nan)
@@ -63,6 +63,7 @@ def _effects(grouping: Grouping, scores: Scores) -> dict[str, Array]:
     posterior = scores.shown(interval_columns(estimates, errors, np.inf))
     parts = {"": "estimate", "_low": "ci_low", "_high": "ci_high"}
     columns = {f"{name}_p_interaction": found["joint_p_value"].to_numpy()}
+    columns[f"{name}_note"] = found["note"].to_numpy()
     for ending, part in parts.items():
         columns |= {
             f"{name}{ending}": found[part].to_numpy(),
@@ -87,5 +88,5 @@ def trial_table(study: Study, groupings: Sequence[Grouping], scores: StudyScores
         columns |= _by_arm(study, one.codes) | {"scale": study.outcome.scale.name}
         for measure, own in scores.by_measure.items():
             columns |= _effects(one, own) | {f"{measure.name}_measure": words.name(measure)}
-        rows += pd.DataFrame({"ratio_measure": ""} | columns).to_dict("records")
+        rows += pd.DataFrame({"ratio_measure": "", "ratio_note": ""} | columns).to_dict("records")
     return typed_table("subgroup_effects", rows)

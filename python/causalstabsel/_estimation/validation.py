@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.columns.table import Table
-from .._models.nuisance.scores import Linearisation, Scores
+from .._models.nuisance.scores.scores import Linearisation, Scores
 from .._study.sample.sample import Sample
 from .._study.sample.sandwich import interval_columns
 from .._types import Array
-from .effect_tables import group_means
+from .group_effects import group_means
 from .inference import Estimate, as_estimate
 from .pieces import on_table
 from .prediction import EffectFunction
@@ -72,6 +72,27 @@ def rank_weighted(
     return interval_columns(_targeting(*parts), np.std(halves, axis=0, ddof=1), sample.n_units - 1)
 
 
+def refitted_curve(priority: Array, scores: Scores) -> dict[str, Array]:
+    """The same for a log ratio, which is no mean: each share's is estimated on its own rows.
+
+    The tie at a share's edge counts in part. Errors come from the rows' influence on the two
+    estimates. The area is the curve's mean over the shares that have enough events.
+    """
+    sample, tie = scores.sample, np.unique(-priority, return_inverse=True)[1]
+    mass = np.bincount(tie, sample.weights) / sample.weights.sum()
+    estimates, influence = np.full(len(SHARES), np.nan), np.zeros((sample.n_rows, len(SHARES)))
+    for k, share in enumerate(SHARES):
+        part = np.minimum((share - np.cumsum(mass)) / mass + 1, 1).round(6)[tie]
+        if share == 1 or scores.can_estimate(part > 0):
+            own = scores.take(part > 0).weighted(part[part > 0])
+            fit = own.regress(np.ones((own.sample.n_rows, 1)))
+            estimates[k], influence[part > 0, k] = fit.coefficients[0], fit.influence()[:, 0]
+    known = ~np.isnan(estimates)
+    curve, parts = estimates - estimates[-1], sample.by_unit(influence - influence[:, -1:])
+    errors = np.linalg.norm(np.column_stack([parts, parts[:, known].mean(axis=1)]), axis=0)
+    return interval_columns(np.append(curve, curve[known].mean()), errors, sample.n_units - 1)
+
+
 def validate(
     predictor: EffectFunction,
     table: Table,
@@ -93,7 +114,11 @@ def validate(
     rows = [row | {"group": str(k + 1), "predicted": means[k]} for k, row in enumerate(rows)]
     line = scores.regress(np.column_stack([np.ones(len(linear)), linear - linear.mean()]))
     slope = line.combine(np.array([[0.0, 1.0]]))
-    found = rank_weighted(linear, scores.linearised, scores.sample, generator)
+    found = (
+        refitted_curve(linear, scores)
+        if scores.measure.logarithmic
+        else rank_weighted(linear, scores.linearised, scores.sample, generator)
+    )
     return Validation(
         quantiles=typed_table("quantiles", rows),
         slope=as_estimate(slope) if np.isfinite(slope["estimate"][0]) else None,

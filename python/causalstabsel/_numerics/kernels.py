@@ -1,12 +1,19 @@
 """The compiled loops. They release the GIL and know only arrays."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
 
 from .._types import Array
+
+
+def _unless_full(save: Callable[..., None], *arguments: Any) -> None:
+    with suppress(OSError):
+        save(*arguments)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -16,9 +23,13 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         "error_model": "numpy",
     }
     try:
-        return numba.njit(cache=True, **options)(function)
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache: compile in memory
         return numba.njit(**options)(function)
+    # Numba has no public way to go on when its folder is full.
+    if (cache := getattr(kernel, "_cache", None)) is not None:
+        cache.save_overload = partial(_unless_full, cache.save_overload)
+    return kernel
 
 
 @compiled

@@ -24,7 +24,8 @@ def facts(found: Any) -> list[tuple[str, str]]:
     study, analysis = result.study, isinstance(found, AnalysisData)
     words, rows = words_of(study), f"{result.n_used:,} analysed"
     if analysis:
-        rows = f"{result.n_used:,} for discovery, {len(found.holdout_rows):,} held out"
+        n_held = round(len(found.holdout_rows) / study.get("copies", 1))
+        rows = f"{result.n_used:,} for discovery, {n_held:,} held out"
     if study["n_incomplete"]:
         rows += f", {study['n_incomplete']:,} left out as incomplete"
     if study.get("n_zero_weight"):
@@ -122,7 +123,8 @@ def _detectable(result: ResultData) -> list[str]:
         if len(own):
             sizes.append(f"{measure_of(result).change}{number(float(np.median(own)))} {ending}")
     opening = "The study had an 80% chance of selecting a lone modifier that changes the effect by "
-    return [f"{opening}{', or by '.join(sizes)}."] * bool(sizes)
+    when = result.study.get("detectable_when", "") * ("group" in (result.detectable_per or ()))
+    return [f"{opening}{', or by '.join(sizes)}. {when}".strip()] * bool(sizes)
 
 
 def remarks(result: ResultData) -> list[str]:

@@ -34,6 +34,11 @@ def _lines(shown: pd.DataFrame) -> tuple[list[list[str]], Array]:
     return lines, np.array(positions)
 
 
+def _shortened(label: str) -> str:
+    """Its indent stays, and so do both ends, which often tell similar labels apart."""
+    return label if len(label) <= 60 else f"{label[:40]}\u2026{label[-19:]}"
+
+
 def _write(ax: Any, lines: list[list[str]], widths: Array) -> None:
     starts = np.cumsum(widths) - widths - widths[:3].sum() + _GAP * (np.arange(len(widths)) > 2)
     for row, line in enumerate(lines):
@@ -62,13 +67,7 @@ def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
     offered = offered_measures(table)
     measure = check_choice("measure", measure or usual_measure(table).name, [*offered])
     lines, rows = _lines(report_table(table, offered[measure]))
-    lines = [
-        [
-            plain_label(textwrap.shorten(line[0], 60) if len(line[0]) > 60 else line[0], 200),
-            *line[1:],
-        ]
-        for line in lines
-    ]
+    lines = [[plain_label(_shortened(first), 200), *rest] for first, *rest in lines]
     lines[0] = [
         textwrap.fill(text, 20 if k == 3 else 11).replace("(95%\nCI)", "\n(95% CI)")
         for k, text in enumerate(lines[0])

@@ -11,7 +11,7 @@ from .._estimation.pieces import on_new_rows
 from .._estimation.prediction import EffectFunction
 from .._estimation.rule import Rule
 from .._estimation.validation import Validation
-from .._inputs.columns.recipe import NewRows
+from .._inputs.columns.recipe import NewRows, array_names
 from .._messages import InputError, warn_all
 from .._types import Array
 from .result import ResultData
@@ -50,7 +50,7 @@ class AnalysisData:
         """
         if self.predictor is None:
             raise InputError("This analysis was saved with no model. Run `analyze` again.")
-        rows = NewRows(X_new)
+        rows = NewRows(X_new, array_names(self.result.covariates))
         linear = self.predictor.linear(partial(on_new_rows, rows=rows), len(rows))
         warn_all(dict.fromkeys(rows.notes))
         return self.predictor.shown(linear)

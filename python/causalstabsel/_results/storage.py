@@ -15,6 +15,7 @@ from .._estimation.prediction import EffectFunction
 from .._estimation.rule import Rule
 from .._estimation.tables import TABLE_COLUMNS, typed_table
 from .._estimation.validation import Validation
+from .._inputs.columns.recipe import array_names
 from .._messages import InputError
 from .analysis import AnalysisData
 from .result import ResultData
@@ -120,13 +121,14 @@ def _validation(data: dict[str, Any]) -> Validation:
     return Validation(quantiles=quantiles, slope=slope, rate=_estimate(data["rate"]), curve=curve)
 
 
-def _rule(data: dict[str, Any]) -> Rule:
+def _rule(data: dict[str, Any], covariates: list[str]) -> Rule:
     text, join = _texts([data["text"], data["join"]])
     return Rule(
         text=text,
         join=join,
         conditions=[*map(checked_piece, data["conditions"])],
         effects=typed_table("sides", dict(data["effects"])),
+        array_columns=array_names(covariates),
     )
 
 
@@ -136,7 +138,7 @@ def _analysis(data: dict[str, Any]) -> AnalysisData:
         "subgroup_effects": lambda own: typed_table("subgroup_effects", dict(own)),
         "predictor": _predictor,
         "validation": _validation,
-        "rule": _rule,
+        "rule": lambda own: _rule(own, data["result"]["covariates"]),
     }
     tables |= {
         name: read(data[name]) for name, read in readers.items() if data.get(name) is not None

@@ -27,13 +27,16 @@ _ID_NAME = re.compile(
 )
 
 
-def refuse_identifiers(table: Table, clustered: bool, notes: list[str]) -> None:
+def refuse_identifiers(table: Table, clustered: bool, strata: Array, notes: list[str]) -> None:
+    """A factor may label the ``strata``, as R's strata(id) makes it do."""
     glance = table.values[spaced_rows(len(table.values))]
     whole = ((glance == np.round(glance)) | np.isnan(glance)).all(axis=0)
     for j in np.flatnonzero(whole):
         name, kind = table.names[j], table.kinds[j]
         seen = glance[:, j][~np.isnan(glance[:, j])]
         if kind in ("date", "ordered") or len(np.unique(seen)) <= 20:
+            continue
+        if kind == "factor" and np.array_equal(pd.factorize(table.values[:, j])[0], strata):
             continue
         values = table.values[:, j][~np.isnan(table.values[:, j])]
         distinct = len(pd.unique(values))

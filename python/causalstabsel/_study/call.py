@@ -1,6 +1,5 @@
 """From the arguments of a call to a ``Study``."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,12 @@ from .._inputs.columns.reading import read_column
 from .._inputs.columns.table import Table, check_cells, check_indexes, check_lengths, read_table
 from .._messages import InputError, listing
 from .._types import Array
-from .assignment.reading import ASSIGNMENT_VECTORS, TREATMENT, read_assignment
+from .assignment.reading import ASSIGNMENT_VECTORS, TREATMENT, pairing_notes, read_assignment
 from .audit import refuse_extreme_scales, refuse_identifiers, refuse_leaks
-from .imputations import Imputations, as_observed, split_markers
+from .imputations import seen_covariates, seen_outcome, split_markers, with_predictions
 from .outcomes.outcome import Offered
 from .outcomes.registry import arranged, checked_scale, outcome_vectors, read_outcome
-from .repeats import repeat_notes
+from .repeats import count_notes, repeat_notes
 from .sample.reading import SAMPLE_VECTORS, read_sample, weightless_rows
 from .study import Study, checked
 
@@ -99,25 +98,15 @@ def _audited(study: Study) -> Study:
     names, treatment = [f"Column '{name}'" for name in table.names], study.assignment.treatment
     refuse_extreme_scales(table.values, names)
     refuse_extreme_scales(y, ["`y`"])
-    refuse_identifiers(table, not study.sample.independent, notes)
+    refuse_identifiers(table, not study.sample.independent, study.assignment.strata.codes, notes)
     notes += missing_code_notes(y, ["`y`"])
     notes += missing_code_notes(table.values, names, table.kinds)
     if study.sample.independent:
         notes += repeat_notes(table, treatment)
+    notes += pairing_notes(study.assignment, study.sample)
     study = checked(study)
     refuse_leaks(study.table, {"treatment": treatment} | study.outcome.observed())
     return study
-
-
-def _without_imputed_outcomes(
-    vectors: list[Vector], columns: dict[str, Column], imputations: Imputations
-) -> None:
-    for name in (vector.name for vector in vectors if vector.observed):
-        values = columns[name].values
-        columns[name] = replace(
-            columns[name], values=np.where(imputations.imputed(values), np.nan, values)
-        )
-    columns.setdefault("clusters", Column(imputations.patient.astype(float)))
 
 
 def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **options: Any) -> Study:
@@ -135,34 +124,42 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
     input_names, n_input = table.names, len(table.values)
     columns = _read_columns(vectors, data, n_input, notes)
     table = _with_adjusters(table, given.adjust_for, notes)
-    completed, offered, n_imputations = None, np.ones(n_input, bool), None
+    completed = as_given = n_imputations = None
+    offered = np.ones(n_input, bool)
     if imputations is not None:
         completed, offered, n_imputations = table, ~imputations.original, imputations.count
         check_cells(table.take_rows(offered), missing)
-        table, missing = as_observed(table, imputations), "handle"
-        _without_imputed_outcomes(vectors, columns, imputations)
+        as_given = seen_covariates(table, imputations, notes)
+        table, missing = with_predictions(as_given, imputations), "handle"
+        for name in (vector.name for vector in vectors if vector.observed):
+            columns[name] = seen_outcome(columns[name], name, imputations)
+        columns.setdefault("clusters", Column(imputations.patient.astype(float)))
 
     arms = code_treatment(columns["treatment"], given.treated, given.control, notes)
     rows, left_out = _usable_rows(vectors, columns, arms, offered, missing, notes)
     table = table if rows.all() else table.take_rows(rows)
     check_cells(table, missing)
     outcome = read_outcome(Offered(columns, rows, given, scale, notes))
-    sample = read_sample(columns, rows, notes)
+    sample = read_sample(columns, rows, n_imputations or 1, notes)
     study = Study(
         table=table,
         n_candidates=len(input_names),
         input_names=input_names,
         rows=np.flatnonzero(rows),
         outcome=outcome,
-        assignment=read_assignment(columns, rows, arms, sample, n_imputations or 1, notes),
+        assignment=read_assignment(columns, rows, arms, sample, notes),
         sample=sample,
         intake={
             "n_input": n_input,
+            "n_offered": int(offered.sum()),
             **left_out,
             "adjusted_for": table.names[len(input_names) :],
             "n_imputations": n_imputations,
         },
         notes=notes,
         completed=None if completed is None else completed.take_rows(rows),
+        as_given=None if as_given is None else as_given.take_rows(rows),
     )
+    if "weights" in columns:
+        notes += count_notes(table, arms.values[rows], outcome.y, columns["weights"].values[rows])
     return _audited(study)

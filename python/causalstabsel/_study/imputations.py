@@ -2,7 +2,8 @@
 
 An imputed value was drawn from a model of this study's outcomes, so it repeats their chance
 patterns and is no evidence of modification. Imputations adjust for confounding, in the propensity.
-Elsewhere an imputed number is replaced by its prediction from the other covariates alone.
+The other models replace an imputed number by its prediction from the other covariates alone, and
+tables show it as missing.
 """
 
 from dataclasses import dataclass, replace
@@ -11,13 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._inputs.columns.column import Column
 from .._inputs.columns.reading import as_pandas, read_groups
 from .._inputs.columns.table import Table
-from .._messages import InputError
+from .._messages import InputError, listing
 from .._types import Array
 
 MARKERS = (".imp", ".id")
 _RIDGE = 5.0  # in rows
+_HIDDEN = 0.01
+_ADD_ORIGINAL = (
+    "Add the incomplete data as '.imp' 0: in R, give the mids object, or complete(imputed, "
+    '"long", include = TRUE).'
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,18 @@ class Imputations:
         """The rows of the patients whose value differs among the copies, or is missing in one."""
         first = values[np.unique(self.patient, return_index=True)[1]][self.patient]
         return np.bincount(self.patient, values != first)[self.patient] > 0
+
+    def hides(self, values: Array) -> bool:
+        """Whether some imputed values of a column agree in every copy, and so pass for seen ones.
+
+        Without the original, that is so of about sum(p^m) of them, for m copies and the shares p
+        of the column's values.
+        """
+        seen = ~np.isnan(values)
+        if self.original.any() or not self.imputed(values)[seen].any():
+            return False
+        shares = np.unique(values[seen], return_counts=True)[1] / seen.sum()
+        return bool(np.sum(shares**self.count) > _HIDDEN)
 
 
 def split_markers(X: Any, notes: list[str]) -> tuple[Any, Imputations | None]:
@@ -45,10 +64,32 @@ def split_markers(X: Any, notes: list[str]) -> tuple[Any, Imputations | None]:
     return frame.drop(columns=list(MARKERS)), None if lone else found
 
 
-def as_observed(table: Table, imputations: Imputations) -> Table:
-    """Imputed levels become missing, and imputed numbers predictions that know no outcome."""
+def seen_outcome(column: Column, argument: str, imputations: Imputations) -> Column:
+    """Leaving out only the imputed outcomes that happen to vary would bias every effect."""
+    if imputations.hides(column.values):
+        raise InputError(
+            f"`{argument}` was imputed, and has so few values that the stacked copies do not show "
+            f"for whom. {_ADD_ORIGINAL}"
+        )
+    gaps = imputations.imputed(column.values)
+    return replace(column, values=np.where(gaps, np.nan, column.values))
+
+
+def seen_covariates(table: Table, imputations: Imputations, notes: list[str]) -> Table:
+    """With a gap wherever a value was imputed."""
+    columns = zip(table.names, table.values.T, strict=True)
+    if hidden := [name for name, values in columns if imputations.hides(values)]:
+        notes.append(
+            f"Imputed values of {listing(hidden)} that agree in every copy pass for observed ones, "
+            f"which can bias subgroups. {_ADD_ORIGINAL}"
+        )
     gaps = np.column_stack([imputations.imputed(column) for column in table.values.T])
-    values = np.where(gaps, np.nan, table.values)
+    return replace(table, values=np.where(gaps, np.nan, table.values))
+
+
+def with_predictions(table: Table, imputations: Imputations) -> Table:
+    """Gaps in numbers are filled with predictions that know no outcome."""
+    gaps, values = np.isnan(table.values), table.values.copy()
     first = np.unique(imputations.patient, return_index=True)[1]
     numbers = [j for j, kind in enumerate(table.kinds) if kind == "number" and not gaps[:, j].all()]
     part = values[first][:, numbers]

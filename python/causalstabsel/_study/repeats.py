@@ -118,3 +118,20 @@ def repeat_notes(table: Table, treatment: Array) -> list[str]:
         "stacked imputations. Treating them as independent gives false selections. Pass the "
         "patient's or site's label as `clusters`, or keep one row for each patient."
     ]
+
+
+def count_notes(table: Table, treatment: Array, y: Array, weights: Array) -> list[str]:
+    """In a table of cells, whole weights go with rows that share covariates yet never repeat."""
+    if (weights % 1).any() or np.ptp(weights) == 0 or len(np.unique(y)) > len(y) / 2:
+        return []
+    cells = pd.DataFrame(table.values[:, :_MOST_COLUMNS])
+    if (
+        cells.duplicated().mean() < _LEAST_SHARE
+        or cells.assign(z=treatment, y=y).duplicated().any()
+    ):
+        return []
+    return [
+        "`weights` look like the counts of a table of cells, but they are taken as sampling "
+        f"weights, so the study has {len(y):,} patients and not {weights.sum():,.0f}. If they are "
+        "counts, repeat each row that many times and leave `weights` out."
+    ]

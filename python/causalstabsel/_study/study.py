@@ -1,7 +1,10 @@
 """A validated study: usable covariates, and the three owners on the same rows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from .._inputs.columns.table import Table
 from .._messages import InputError
@@ -12,6 +15,8 @@ from .outcomes.outcome import Outcome
 from .outcomes.registry import words_of
 from .outcomes.words import Words
 from .sample.sample import Sample
+
+_PATIENT_COUNTS = ("n_treated", "n_offered", "n_incomplete", "n_other_arms", "n_zero_weight")
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Study:
     intake: dict[str, Any]  # the rows and columns that were given, and those left out
     notes: list[str]
     completed: Table | None = None  # with a user's imputations, for the propensity
+    as_given: Table | None = None  # if ``table`` lacks some columns or has gaps filled in
 
     @property
     def n_rows(self) -> int:
@@ -38,14 +44,17 @@ class Study:
         return self.table.names[: self.n_candidates]
 
     @property
-    def copies(self) -> int:
-        """How many rows stand for each of a patient's own."""
-        return int(self.intake["n_imputations"] or 1)
+    def shown(self) -> Table:
+        """What tables and predictions use: every column, and no value that was imputed."""
+        return self.as_given or self.table
+
+    def shown_columns(self, names: Iterable[str]) -> Table:
+        return self.shown.take_columns(np.array([*map(self.shown.names.index, names)], np.intp))
 
     @property
     def lost_share(self) -> float:
         """Of the rows that were given, those left out for want of an outcome or an arm."""
-        return float(self.intake["n_incomplete"] / self.intake["n_input"])
+        return float(self.intake["n_incomplete"] / self.intake["n_offered"])
 
     @property
     def words(self) -> Words:
@@ -61,15 +70,17 @@ class Study:
             assignment=self.assignment.take(rows),
             sample=self.sample.take(rows).rescaled(),
             completed=None if self.completed is None else self.completed.take_rows(rows),
+            as_given=None if self.as_given is None else self.as_given.take_rows(rows),
         )
         return checked(part)
 
     def record(self) -> dict[str, Any]:
         """``Result.study``, but for what the subsamples add."""
         owners = self.outcome.record() | self.assignment.record() | self.sample.record()
-        return (
-            owners | self.intake | {"n_candidates": self.n_candidates, "words": self.words.saved()}
-        )
+        found, copies = owners | self.intake, self.sample.copies
+        found |= {name: round(found[name] / copies) for name in _PATIENT_COUNTS}
+        own = {"n_candidates": self.n_candidates, "copies": copies, "words": self.words.saved()}
+        return found | own
 
 
 def checked(study: Study) -> Study:
@@ -85,6 +96,7 @@ def checked(study: Study) -> Study:
         study,
         table=study.table.take_columns(kept),
         n_candidates=n_candidates,
+        as_given=study.as_given if len(kept) == len(study.table.names) else study.shown,
         outcome=outcome,
         notes=[*dict.fromkeys(notes)],
     )

@@ -1,6 +1,6 @@
 """What the rival methods work on: CATE estimates, AIPW scores and the covariate matrix."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from .._inputs.settings import Settings
 from .._models.learners import MetaLearner
 from .._models.nuisance.loss import LossRegressions
 from .._models.nuisance.propensity import Propensity
-from .._models.nuisance.scores import DifferenceScores
+from .._models.nuisance.scores.scores import DifferenceScores
 from .._models.views import Views
 from .._numerics.parallel import Workers
 from .._study.study import Study
@@ -63,8 +63,9 @@ class Problem:
 
     @cached_property
     def scores(self) -> DifferenceScores:
-        scores = scores_of(self.study, self.settings(), self.notes).differences
-        return replace(scores, values=standardise(scores.values))
+        found = scores_of(self.study, self.settings(), self.notes).differences
+        values = standardise(found.linearised.values)
+        return DifferenceScores(found.outcome, found.assignment, found.sample, values)
 
     def estimates(self, usual_folds: int = 5) -> tuple[Array, Array]:
         """Rows, and their true or X-learner effects, standardised."""

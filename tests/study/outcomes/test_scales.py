@@ -35,7 +35,11 @@ def test_the_ratio_matches_statsmodels(fit, outcome):
     model = sm.GLM(y, COLUMNS, family, exposure=exposure).fit(cov_type="HC0")
     result = fit(X, y, Z, QUICK, exposure=exposure, propensity=0.5, **arguments)
     assert_close(result.ratio, model.params[0], model.bse[0])
-    assert result.ate == fit(X, y / (1 if exposure is None else TIME), Z, QUICK, propensity=0.5).ate
+    if exposure is None:
+        assert result.ate == fit(X, y, Z, QUICK, propensity=0.5).ate
+    else:
+        rates = [y[arm].sum() / TIME[arm].sum() for arm in (Z == 1, Z == 0)]
+        assert result.ate.estimate == pytest.approx(rates[0] - rates[1])
 
 
 def test_the_hazard_ratio_matches_survival_with_strata_weights_and_ties(fit, rscript, tmp_path):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..._messages import InputError, listing
 from ..._types import Array
 from .column import Column, label_key, label_text
 from .reading import XPT_ZERO
-from .vocabulary import ARM_WORDS, EVENT_WORDS, adds_to, leaning, means_missing, negates
+from .vocabulary import ARM_WORDS, EVENT_WORDS, adds_to, is_free_of, leaning, means_missing, negates
 
 _CDISC = re.compile(r"(.*[\W_])?cnsr([\W_].*)?", re.IGNORECASE)
 _HINTS_AT_CENSORING = re.compile(r"cnsr|censor|censur|(?<![a-z])cens?(?![a-z])", re.IGNORECASE)
@@ -26,7 +26,7 @@ class Binary:
     values: Array
     zero: str
     one: str
-    guessed: bool = False  # nothing but the order of the levels decided the direction
+    guessed: bool = False  # the labels do not settle the direction
 
 
 def _find(wanted: Any, labels: list[str], argument: str, source: str) -> int:
@@ -72,6 +72,12 @@ def _code(column: Column, one: int | None, zero: int | None = None) -> Binary:
     return Binary(values, labels[zero], labels[one], guessed)
 
 
+def _doubting_free(coded: Binary, words: dict[str, int]) -> Binary:
+    labels = [coded.zero, coded.one]
+    doubtful = any(is_free_of(label_key(label)) for label in labels)
+    return replace(coded, guessed=True) if doubtful and _by_words(labels, words) is None else coded
+
+
 def _one_value(column: Column, argument: str) -> str:
     """For a column with a single value: whether its blanks may be the other."""
     gaps = int(np.isnan(column.values).sum())
@@ -98,10 +104,12 @@ def code_treatment(column: Column, treated: Any, control: Any, notes: list[str])
     if treated is None and control is None:
         one = _by_wording(labels, ARM_WORDS)
         arms = _code(column, _by_relation(labels, adds_to) if one is None else one)
+        arms = _doubting_free(arms, ARM_WORDS)
         if arms.guessed:
             notes.append(
                 f"'{arms.one}' is taken as the treated arm and '{arms.zero}' as the control, by "
-                "their order alone. That sets the sign of every effect. Say which with `treated`."
+                f"their {'order' if one is None else 'wording'} alone. That sets the sign of every "
+                "effect. Say which with `treated`."
             )
         return arms
     if treated is None:
@@ -145,7 +153,7 @@ def code_outcome(column: Column, event_level: Any, notes: list[str]) -> Binary |
         if len(labels) == 2 and event_level is not None:
             return _code(column, _find(event_level, labels, "event_level", "y"))
         if len(labels) == 2 and (column.levels or labels in (["0", "1"], ["1", "2"])):
-            coded = _code(column, _by_wording(labels, EVENT_WORDS))
+            coded = _doubting_free(_code(column, _by_wording(labels, EVENT_WORDS)), EVENT_WORDS)
             notes += [_guess_note(coded, "y")] * coded.guessed
             return coded
         if column.levels:

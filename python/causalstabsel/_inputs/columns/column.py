@@ -1,7 +1,9 @@
 """One variable as the package holds it, and the text of its labels."""
 
 import unicodedata
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from ..._types import Array
 
 # In pandas' ``attrs``, this marks data from R, whose names and orders are the user's own.
 R_ATTRIBUTES = "causalstabsel"
+R_HABITS = "causalstabsel habits"  # there too: by column, what R did in reading it
+SECONDS: dict[Any, int] = {"secs": 1, "mins": 60, "hours": 3_600, "days": 86_400, "weeks": 604_800}
 _GLANCE = 2_000
 
 
@@ -21,7 +25,11 @@ class Column:
     kind: str = "number"  # or "date", "ordered", "factor"
     levels: tuple[str, ...] = ()
     name: str = ""
-    is_duration: bool = False  # and so in days
+    habits: Mapping[str, Any] = field(default_factory=dict)  # as in a ``Recipe``
+
+    @property
+    def is_duration(self) -> bool:
+        return self.habits.get("unit") in SECONDS
 
     def take(self, rows: Array) -> "Column":
         return replace(self, values=self.values[rows])

@@ -1,7 +1,10 @@
-"""How a fit read a column, so that new rows are read in the same way. R's recipe.R is its twin."""
+"""How a fit read a column, so that new rows are read in the same way. R's recipe.R is its twin.
+
+Each value is read by itself, so no patient's reading depends on the other rows.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,9 +12,12 @@ import pandas as pd
 
 from ..._messages import InputError, listing
 from ..._types import Array
-from .column import label_key, label_text, tidy_text
+from .column import SECONDS, label_key, label_text, tidy_text
 from .reading import XPT_ZERO, read_series, reading
 from .table import Table, as_frame, column_names
+from .term_trees import worked_out
+from .text import NUMBER
+from .vocabulary import means_missing
 
 MISSING, UNSEEN = -1, -2  # as positions among the levels
 _SYNONYMS = {"true": "1", "false": "0", "yes": "y", "no": "n"}
@@ -24,39 +30,63 @@ def _loose(label: object) -> str:
 
 @dataclass(frozen=True)
 class Recipe:
-    """A covariate is read as numbers or, with ``levels``, as labels."""
+    """A covariate is read as numbers or, with ``levels``, as labels.
+
+    Its ``habits``, which format 2 lacks, are a ``unit`` ("label", "number", "date" or a unit of
+    time); the level that a ``blank`` stands for; the ``missing_labels`` that stand for a gap; and
+    the ``term`` of an R formula that it came from.
+    """
 
     covariate: str
     levels: tuple[str, ...] | None = None
+    habits: Mapping[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def of(table: Table, position: int, codes: Array) -> "Recipe":
+        """If the column has levels, the recipe keeps those of ``codes``."""
+        column, name = table.column(position), table.names[position]
+        if not column.levels:
+            return Recipe(name, None, {"unit": column.kind, **column.habits})
+        levels = tuple(column.levels[int(code)] for code in codes)
+        return Recipe(name, levels, {**column.habits, "unit": "label"})
 
     def saved(self) -> dict[str, Any]:
         levels = {} if self.levels is None else {"levels": list(self.levels)}
-        return {"covariate": self.covariate} | levels
+        return {"covariate": self.covariate, "habits": dict(self.habits)} | levels
 
     @staticmethod
     def from_saved(data: Mapping[str, Any]) -> "Recipe":
-        return Recipe(data["covariate"], tuple(data["levels"]) if "levels" in data else None)
+        levels = tuple(data["levels"]) if "levels" in data else None
+        return Recipe(data["covariate"], levels, data.get("habits", {}))
 
     def read(self, series: pd.Series, notes: list[str]) -> Array:
         """Numbers with NaN for missing, or positions among the levels."""
         name = f"Column '{self.covariate}'"
         with reading(name):
             if self.levels is None:
-                return _numbers(series, name, notes)
-            return _positions(self.levels, series, name, notes)
+                return _numbers(self.habits, series, name, notes)
+            return _positions(self.levels, self.habits, series, name, notes)
 
     def read_fitted(self, table: Table) -> Array:
         """The same for a study's own rows."""
         column = table.column(table.names.index(self.covariate))
-        series = pd.Series(column.values)
-        labelled = series if self.levels is None else series.map(dict(enumerate(column.levels)))
-        return self.read(labelled, [])
+        if self.levels is None:
+            return column.values
+        return self.read(pd.Series(column.values).map(dict(enumerate(column.levels))), [])
 
 
-def _positions(levels: tuple[str, ...], series: pd.Series, name: str, notes: list[str]) -> Array:
+def _positions(
+    levels: tuple[str, ...],
+    habits: Mapping[str, Any],
+    series: pd.Series,
+    name: str,
+    notes: list[str],
+) -> Array:
     exact = {tidy_text(level): k for k, level in enumerate(levels)}
     loose = {_loose(level): k for k, level in enumerate(levels)}
-    loose[""] = loose["n"] if set(loose) == {"n", "y"} else MISSING
+    gap = exact.get(habits["blank"], UNSEEN) if "blank" in habits else MISSING
+    loose[""] = loose["n"] if not habits and set(loose) == {"n", "y"} else gap
+    loose |= dict.fromkeys(habits.get("missing_labels", ()), MISSING)
     codes, labels = pd.factorize(series.astype(object))
     labels = [0 if label == XPT_ZERO else label for label in labels]
     found = [exact.get(tidy_text(label), loose.get(_loose(label), UNSEEN)) for label in labels]
@@ -64,33 +94,92 @@ def _positions(levels: tuple[str, ...], series: pd.Series, name: str, notes: lis
         notes.append(
             f"{name} has levels that were rare or absent when fitting ({listing(unseen)})."
         )
-    return np.array([*found, MISSING])[codes]
+    return np.array([*found, gap])[codes]
 
 
-def _numbers(series: pd.Series, name: str, notes: list[str]) -> Array:
-    column = read_series(series, name, notes)
-    labelled = (column.kind == "factor" and column.levels) or len(column.levels) > 2
-    if labelled or np.isinf(column.values).any():
+def _by_value(series: pd.Series) -> pd.Series:
+    """With text and categories that spell numbers as those numbers."""
+
+    def value(label: Any) -> Any:
+        if not isinstance(label, str | bytes):
+            return label
+        if (key := label_key(label)) in ("", "none") or means_missing(key):
+            return None
+        return float(key) if NUMBER.fullmatch(key) else label
+
+    if series.dtype.kind in "biufmM" or isinstance(series.dtype, pd.PeriodDtype):
+        return series
+    codes, labels = pd.factorize(series.astype(object))
+    return pd.Series(np.array([*map(value, labels), None], object)[codes], dtype=object)
+
+
+def _unit_factor(given: str, fitted: str | None, name: str, notes: list[str]) -> float:
+    if given in SECONDS and fitted in SECONDS:
+        return SECONDS[given] / SECONDS[fitted]
+    if fitted in (None, given):
+        return 1.0
+    now, then = (f"times in {one}" if one in SECONDS else f"{one}s" for one in (given, fitted))
+    if given == "date" or (fitted == "date" and given in SECONDS):
+        raise InputError(f"{name} holds {now}, and held {then} when fitting. Convert it.")
+    notes.append(f"{name} holds {now}, and held {then} when fitting. Their units must agree.")
+    return 1.0
+
+
+def _numbers(habits: Mapping[str, Any], series: pd.Series, name: str, notes: list[str]) -> Array:
+    column = read_series(_by_value(series), name, notes)
+    if (column.kind == "factor" and column.levels) or np.isinf(column.values).any():
         raise InputError(f"{name} must hold finite numbers, as it did when fitting. Convert it.")
-    return column.values
+    if np.isnan(column.values).all():
+        return column.values
+    unit = "date" if column.kind == "date" else column.habits.get("unit", "number")
+    codes = [float(key) for key in habits.get("missing_labels", ()) if NUMBER.fullmatch(key)]
+    factor = _unit_factor(unit, habits.get("unit"), name, notes)
+    return np.where(np.isin(column.values, codes), np.nan, column.values * factor)
+
+
+def array_names(covariates: list[str]) -> list[str] | None:
+    """A fit's names if they are those of an array's columns, in Python or in R."""
+    usual = ([f"x{j + first}" for j in range(len(covariates))] for first in (0, 1))
+    return covariates if covariates in usual else None
 
 
 class NewRows:
     """A user's patients. Only the columns that a recipe names are read."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, array_columns: list[str] | None) -> None:
         with reading("`X_new`"):
             self.frame = as_frame(data, "X_new", "x")
         self.names = column_names(self.frame, "x")
         self.notes: list[str] = []
+        if array_columns and isinstance(self.frame.columns, pd.RangeIndex):
+            if len(self.names) != len(array_columns):
+                raise InputError(
+                    f"`X_new` has {len(self.names):,} columns with no names, and the fit had "
+                    f"{len(array_columns):,}. Give the same columns in the same order."
+                )
+            self.names = array_columns
 
     def __len__(self) -> int:
         return len(self.frame)
 
-    def read(self, recipe: Recipe) -> Array:
-        if self.names.count(recipe.covariate) != 1:
+    def _column(self, name: str) -> pd.Series:
+        if self.names.count(name) != 1:
             raise InputError(
-                f"`X_new` must have one column '{recipe.covariate}', as when fitting. Add or "
-                "rename it."
+                f"`X_new` must have one column '{name}', as when fitting. Add or rename it."
             )
-        return recipe.read(self.frame.iloc[:, self.names.index(recipe.covariate)], self.notes)
+        return self.frame.iloc[:, self.names.index(name)]
+
+    def _input(self, name: str, habits: Mapping[str, Any]) -> Array:
+        series = self._column(name)
+        if habits["unit"] != "label":
+            return Recipe(name, None, habits).read(series, self.notes)
+        return series.astype(object).where(series.notna(), None).to_numpy()
+
+    def read(self, recipe: Recipe) -> Array:
+        name, habits = recipe.covariate, recipe.habits
+        if "term" not in habits or name in self.names:
+            return recipe.read(self._column(name), self.notes)
+        with reading(f"The term {name}"):
+            values = worked_out(habits["term"], self._input, name, self.notes)
+        plain = Recipe(name, recipe.levels, {**habits, "unit": None})
+        return plain.read(pd.Series(values), self.notes)

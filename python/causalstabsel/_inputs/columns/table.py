@@ -1,7 +1,8 @@
 """Users' arrays and data frames, read into one numeric table with named, typed columns."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from ..._messages import InputError, listing
 from ..._types import Array
 from ..limits import require_memory
-from .column import Column, spaced_rows
+from .column import R_HABITS, Column, spaced_rows
 from .reading import XPT_ZERO, as_pandas, read_series, reading
 
 
@@ -22,12 +23,14 @@ class Table:
     values: Array
     kinds: list[str]
     levels: list[tuple[str, ...]]
+    habits: dict[str, Mapping[str, Any]] = field(default_factory=dict)  # by name, where it has any
 
     def column(self, position: int) -> Column:
-        return Column(self.values[:, position], self.kinds[position], self.levels[position])
+        own = self.values[:, position], self.kinds[position], self.levels[position]
+        return Column(*own, habits=self.habits.get(self.names[position], {}))
 
     def take_rows(self, rows: Array) -> "Table":
-        return Table(self.names, self.values[rows], self.kinds, self.levels)
+        return replace(self, values=self.values[rows])
 
     def take_columns(self, positions: Array) -> "Table":
         if np.array_equal(positions, np.arange(len(self.names))):
@@ -37,6 +40,7 @@ class Table:
             self.values[:, positions],
             [self.kinds[j] for j in positions],
             [self.levels[j] for j in positions],
+            self.habits,
         )
 
     def beside(self, other: "Table") -> "Table":
@@ -45,6 +49,7 @@ class Table:
             np.hstack([self.values, other.values]),
             self.kinds + other.kinds,
             self.levels + other.levels,
+            self.habits | other.habits,
         )
 
 
@@ -89,11 +94,12 @@ def read_table(data: Any, argument: str, notes: list[str], prefix: str = "x") ->
         raise InputError(
             f"`{argument}` has more than one column named {listing(repeated)}. Rename or drop them."
         )
+    habits = dict(data.attrs.get(R_HABITS, {}))
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in data.dtypes):
         values = data.to_numpy(float)
         if (values[spaced_rows(len(values))] == XPT_ZERO).any():
             values = np.where(values == XPT_ZERO, 0, values)
-        return Table(names, values, ["number"] * len(names), [()] * len(names))
+        return Table(names, values, ["number"] * len(names), [()] * len(names), habits)
     values = np.empty(data.shape, order="F")
     kinds, levels = [], []
     for position, name in enumerate(names):
@@ -102,7 +108,9 @@ def read_table(data: Any, argument: str, notes: list[str], prefix: str = "x") ->
         values[:, position] = column.values
         kinds.append(column.kind)
         levels.append(column.levels)
-    return Table(names, values, kinds, levels)
+        if column.habits:
+            habits[name] = {**column.habits, **habits.get(name, {})}
+    return Table(names, values, kinds, levels, habits)
 
 
 def check_indexes(inputs: dict[str, Any]) -> None:

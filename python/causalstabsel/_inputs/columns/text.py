@@ -10,7 +10,7 @@ from ..._types import Array
 from .column import Column, label_key, label_text, tidy_text
 from .vocabulary import means_missing, sounds_ordered
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
 _DECORATED_NUMBER = re.compile(r"[<>=$\u20ac\u00a3\u2212 +-]*\d[\d.,' ]*(%|[a-z/]{1,6})?")
 _TWO_NUMBERS = re.compile(r"\d+(\.\d+)? ?[/x] ?\d+(\.\d+)?( ?[a-z]+)?")
 _DATE = re.compile(r"\d{1,4}[-/.](\d{1,2}|[a-z]{3})[-/.]\d{1,4}([ t].*)?|\d{1,2}[a-z]{3}\d{2,4}")
@@ -45,7 +45,8 @@ def merge_labels(codes: Array, labels: list[Any], kind: str, keep_case: bool = F
         lookup[code] = positions[key]
     values = lookup[codes]
     if [*variants] in (["y"], ["yes"]) and np.isnan(values).any():
-        return Column(1.0 - np.isnan(values), kind, ("N" if "y" in variants else "No", levels[0]))
+        no = "N" if "y" in variants else "No"
+        return Column(1.0 - np.isnan(values), kind, (no, levels[0]), habits={"blank": no})
     return Column(values, kind, tuple(levels))
 
 
@@ -64,7 +65,8 @@ def _as_numbers(column: Column, name: str, blanked: list[str], notes: list[str])
         + ". If they are labels, make it a factor of whole-number codes."
     )
     keys = map(label_key, column.levels)
-    return Column(_recoded(column, [np.nan if key in blanked else float(key) for key in keys]))
+    values = _recoded(column, [np.nan if key in blanked else float(key) for key in keys])
+    return Column(values, habits={"missing_labels": blanked} if blanked else {})
 
 
 def _refuse_near_numbers(name: str, real: list[str], odd: list[str]) -> None:
@@ -88,7 +90,7 @@ def read_text(column: Column, name: str, notes: list[str], declared: bool) -> Co
     keys = [label_key(level) for level in column.levels]
     blanked = [key for key in keys if means_missing(key) or key == "none"]
     real = [key for key in keys if key not in blanked]
-    odd = [key for key in real if not _NUMBER.fullmatch(key)]
+    odd = [key for key in real if not NUMBER.fullmatch(key)]
     if declared:
         if len(set(keys)) < len(keys) and not any(map(_GENOTYPE.fullmatch, keys)):
             alike = [
@@ -100,7 +102,7 @@ def read_text(column: Column, name: str, notes: list[str], declared: bool) -> Co
             )
         # Stata and SPSS files give a factor for a number with one labelled code.
         fractions = sum("." in key or "," in key for key in real) > len(real) / 2
-        labelled = _most(_NUMBER, real) and 0 < len(blanked + odd) <= 4
+        labelled = _most(NUMBER, real) and 0 < len(blanked + odd) <= 4
         if not (labelled or (fractions and len(real) > _FEW_LEVELS)):
             return column
     _refuse_near_numbers(name, real, odd)
@@ -122,7 +124,7 @@ def read_ordered(column: Column, name: str, notes: list[str], trusted: bool) -> 
     keys = [label_key(level) for level in column.levels]
     blanked = [key for key in keys if means_missing(key) and key != "-"]
     real = [key for key in keys if key not in blanked]
-    if blanked and len(real) > 2 and all(map(_NUMBER.fullmatch, real)):
+    if blanked and len(real) > 2 and all(map(NUMBER.fullmatch, real)):
         return _as_numbers(column, name, blanked, notes)
     if blanked and len(real) > 1:
         notes.append(
@@ -134,7 +136,7 @@ def read_ordered(column: Column, name: str, notes: list[str], trusted: bool) -> 
             column, [at if k in real else np.nan for at, k in zip(places, keys, strict=True)]
         )
         levels = tuple(one for one in column.levels if label_key(one) in real)
-        column = Column(values, "ordered", levels)
+        column = Column(values, "ordered", levels, habits={"missing_labels": blanked})
     if len(real) > 2 and not (trusted or sounds_ordered(real)):
         notes.append(
             f"{name} is marked as ordered, so {listing(column.levels, 3)} are scored 0, 1, 2 and "

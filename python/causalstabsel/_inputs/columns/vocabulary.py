@@ -1,14 +1,14 @@
 """What the wording of labels says: which is the event or the treatment, and what means missing."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 _NO = {"0", "-1", "false", "no", "n", "none", "absent"}
 _YES = {"true", "yes", "y", "present"}
-_NEGATIONS = {"no", "not", "without", "never", "free"}
-_PREFIXES = ("non", "un")
+_NEGATIONS = {"no", "not", "without", "never", "neither", "off"}
+_AFFIXES = re.compile(r"^(non|un)|free$")
 
 
 def _words(text: str, sign: int) -> dict[str, int]:
@@ -24,10 +24,10 @@ ARM_WORDS = (
     | _words("placebo pbo sham vehicle dummy saline", -3)
 )
 EVENT_WORDS = (
-    _words("event events dead died death deceased expired fatal failure failed positive", 1)
-    | _words("relapse relapsed recurrence recurred progression progressed", 1)
+    _words("event events dead die died death deceased expired fatal failure failed positive", 1)
+    | _words("relapse relapsed recur recurrence recurred progress progression progressed", 1)
     | _words("censored censor censoring alive living lived lost withdrew withdrawn", -1)
-    | _words("survivor survivors survived surviving survival", -1)
+    | _words("survive survivor survivors survived surviving survival", -1)
 )
 _MISSING = re.compile(
     r"[.-]|\?+|\.[a-z]|na|n/a|n\.a\.?|nan|null|<na>|#n/a|nd|dk|unk|.*\b(missing|unknown|refus\w+"
@@ -52,7 +52,27 @@ def means_missing(key: str) -> bool:
 
 
 def _tokens(key: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"\b(non|un)[\W_]+", r"\1", key))
+    joined = re.sub(r"\b(non|un)[\W_]+", r"\1", re.sub(r"n['\u2019]t\b", " not", key))
+    return re.findall(r"[^\W_]+", joined)
+
+
+def _signed(key: str, known: Container[str]) -> set[tuple[str, int]]:
+    """Each word of a label, with -1 if it is denied an odd number of times.
+
+    "Not" and the like deny the rest of their clause, "free" its own noun, and a prefix its word.
+    """
+    found = set()
+    for clause in re.split(r"[,;(]|\b(?:and|but|with)\b", key):
+        sign, tokens = 1, _tokens(re.sub(r"\bfree (of|from)\b", "without", clause))
+        for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
+            if token in _NEGATIONS:
+                sign = -sign
+            elif token != "free":
+                own = -sign if following == "free" else sign
+                stem = _AFFIXES.sub("", token)
+                denied = stem != token and stem in known
+                found.add((stem, -own) if denied else (token, own))
+    return found
 
 
 def sounds_ordered(keys: Sequence[str]) -> bool:
@@ -64,29 +84,25 @@ def sounds_ordered(keys: Sequence[str]) -> bool:
 def leaning(key: str, words: dict[str, int], other: str = "") -> int:
     """Positive if a label's known words make it the 1, and negative if they make it the 0.
 
-    Words that the ``other`` label has too say nothing, unless they are negated.
+    Words that the ``other`` label has in the same sense say nothing.
     """
     if key in _YES or key in _NO:
         return 1 if key in _YES else -1
-    tokens, shared = _tokens(key), set(_tokens(other))
-    if _NEGATIONS.intersection(tokens) - shared:
-        signs = [-words[token] for token in tokens if token in words]
-        return -1 if min(signs, default=0) < 0 else int(bool(signs))
-    signs = [words.get(token, 0) for token in tokens if token not in shared]
-    signs += [
-        -int(np.sign(words.get(token[len(prefix) :], 0)))
-        for token in tokens
-        for prefix in _PREFIXES
-        if token.startswith(prefix) and token not in shared
-    ]
+    own = _signed(key, words) - _signed(other, words)
+    known = [(words[word], sign) for word, sign in own if word in words]
+    signs = [weight if sign > 0 else -int(np.sign(weight)) for weight, sign in known]
     return max(0, *signs, 0) + min(0, *signs, 0)
 
 
 def negates(key: str, other: str) -> bool:
     """Whether one label is a denial, such as "no aspirin" or "nonsmoker" beside "smoker"."""
-    tokens, others = set(_tokens(key)), set(_tokens(other))
-    prefixed = {prefix + token for token in others for prefix in _PREFIXES}
-    return bool((tokens - others) & (_NEGATIONS | prefixed))
+    stems = {*_tokens(key), *_tokens(other)}
+    return any(sign < 0 for _, sign in _signed(key, stems) - _signed(other, stems))
+
+
+def is_free_of(key: str) -> bool:
+    """Such a denial may be the treatment or the outcome hoped for: gluten-free, pain-free."""
+    return "free" in _tokens(key)
 
 
 def adds_to(key: str, other: str) -> bool:

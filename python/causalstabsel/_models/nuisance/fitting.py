@@ -1,6 +1,6 @@
 """Models fitted once for the whole study: the residualised outcome and the scores."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from .means import MeanFit, search_means
 from .propensity import describe_overlap
 from .relative import fit_link
 from .scale_models import RatioModel, ScaleModel
-from .scores import RatioScores, Scores, StudyScores
+from .scores.rates import RateScores
+from .scores.scores import RatioScores, Scores, StudyScores
 from .shapes import ShapeSearch, working_residuals
 
 _MANY_EVENTS = 500
@@ -46,19 +47,19 @@ def _standardised(outcome: Array, sample: Sample) -> tuple[Array, float]:
 
 def _as_differences(
     views: Views, fold: Array, y: Array, unit: float, adjustment: Adjustment
-) -> tuple[MeanFit, ScaleModel, Scores]:
+) -> tuple[MeanFit, ScaleModel, StudyScores]:
     study = views.study
     search = ShapeSearch.on(study.table, views.learner_design, study.sample, views.workers)
     if adjustment.needs_shapes:
         search_means(search, y, adjustment.propensity, study)
     shapes = adjustment.share(search)
     means = MeanFit(views, fold, y, unit, adjustment, shapes)
-    return means, means.model(), means.scores
+    return means, means.model(), StudyScores(means.scores, means.scores, means.control)
 
 
 def _as_ratios(
     views: Views, fold: Array, y: Array, unit: float, adjustment: Adjustment
-) -> tuple[MeanFit, ScaleModel, Scores]:
+) -> tuple[MeanFit, ScaleModel, StudyScores]:
     """In a large study, a missed shape bends a steady odds or hazard ratio in any case."""
     study = views.study
     search = ShapeSearch.on(study.table, views.learner_design, study.sample, views.workers)
@@ -71,9 +72,14 @@ def _as_ratios(
             fit = fit_link(views, link, None, search.columns())
     shapes = adjustment.share(search)
     if shapes.size and adjustment.needs_shapes:
-        fit = fit_link(views, replace(link, propensity=adjustment.propensity), None, shapes)
+        link = study.outcome.link(study.assignment, study.sample, adjustment.propensity)
+        fit = fit_link(views, link, None, shapes)
     scores = RatioScores(study.outcome, study.assignment, study.sample, fit)
-    return MeanFit(views, fold, y, unit, adjustment, shapes), RatioModel(views, fit, shapes), scores
+    means = MeanFit(views, fold, y, unit, adjustment, shapes)
+    differences: Scores = means.scores
+    if (time := study.outcome.person_time) is not None:
+        differences = RateScores.of(study, time, fit, means.clipped, adjustment.needs_shapes)
+    return means, RatioModel(views, fit, shapes), StudyScores(differences, scores, means.control)
 
 
 _BY_MEASURE = {DIFFERENCE: _as_differences, RATIO: _as_ratios}
@@ -85,7 +91,7 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
     values = outcome.values(LossRegressions(views), assignment, sample, notes)
     y, unit = _standardised(values, sample)
     adjustment = Adjustment(views, fold, notes)
-    means, model, on_scale = _BY_MEASURE[outcome.scale.measure](views, fold, y, unit, adjustment)
+    means, model, scores = _BY_MEASURE[outcome.scale.measure](views, fold, y, unit, adjustment)
     return Nuisances(
         y=y,
         unit=unit,
@@ -93,7 +99,7 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
         clipped=means.clipped,
         model=model,
         held_out=means.held_out,
-        scores=StudyScores(means.scores, on_scale, means.control),
+        scores=scores,
         overlap=describe_overlap(adjustment.propensity, assignment.treatment, notes),
         record={
             "propensity_corrected": adjustment.modelled and not assignment.estimated,

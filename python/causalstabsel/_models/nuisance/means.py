@@ -15,7 +15,7 @@ from .crossfit import CrossFitter
 from .held_out import AveragedFolds, choose_held_out
 from .propensity import CONFOUNDED, explained_share
 from .scale_models import DifferenceModel
-from .scores import DifferenceScores
+from .scores.scores import DifferenceScores
 from .shapes import ShapeSearch
 
 _LIGHT_RIDGE = 1e-2  # in rows

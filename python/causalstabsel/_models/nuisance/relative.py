@@ -48,13 +48,16 @@ class LinkFit:
         usual = np.full(len(values), information.mean())
         return Residuals(contrast[:, None], contrast * values, usual).sampled(self.link.sample)
 
-    def refitted(self, shapes: Array) -> "LinkFit":
-        """With ``shapes`` in both the effect and the prognosis, which is otherwise rescaled."""
-        link, shapes = self.link, standard_columns(shapes)
-        effects = np.column_stack([np.ones(len(shapes)), shapes])
+    def refitted(self, shapes: Array, constant: bool = False) -> "LinkFit":
+        """With ``shapes`` in the prognosis and, unless that is ``constant``, in the effect.
+
+        The prognosis is otherwise rescaled.
+        """
+        levels = np.column_stack([np.ones(len(shapes)), standard_columns(shapes)])
+        link, effects = self.link.along(levels), levels[:, :1] if constant else levels
         spread = float(self.prognosis.std())
         index = standard_columns(self.prognosis[:, None])
-        matrix = np.hstack([(link.treatment[:, None] - 0.5) * effects, effects, index])
+        matrix = np.hstack([(link.treatment[:, None] - 0.5) * effects, levels, index])
         width, precision = effects.shape[1], np.full(matrix.shape[1], PRIOR_PRECISION)
         start = np.zeros(len(precision))
         start[0] = self.effect.mean()

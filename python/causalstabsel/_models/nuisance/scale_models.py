@@ -30,6 +30,10 @@ class ScaleModel(Protocol):
     def effect(self) -> Array | float:
         """Where the residuals are linearised."""
 
+    @property
+    def direction(self) -> str:
+        """For which modifiers a size that was worked out near the fit holds, if not for all."""
+
     def around(self, columns: Array) -> "ScaleModel":
         """Refitted with an effect that varies along some columns."""
 
@@ -48,6 +52,7 @@ class DifferenceModel:
 
     most_refits = 0
     effect = 0.0
+    direction = ""
 
     def around(self, columns: Array) -> ScaleModel:
         return self
@@ -72,6 +77,10 @@ class RatioModel:
     shapes: Array  # columns of the prognosis beside the design's
 
     most_refits = 4
+    direction = (
+        "Between groups, that is if the change raises the treated arm's events in the smaller "
+        "group (for odds, its rarer result). A change that lowers them must be larger."
+    )
 
     @cached_property
     def residuals(self) -> Residuals:

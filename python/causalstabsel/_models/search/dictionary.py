@@ -38,10 +38,8 @@ def bin_numbers(values: Array, n_bins: int) -> Array:
     ends = ends[(up_to[ends] >= _MIN_SIDE) & (up_to[ends] <= counts.sum() - _MIN_SIDE)]
     if len(ends) <= _FEW_CUTS:
         return find_bins(values, distinct[ends])
-    order, bins = (
-        np.argsort(values),
-        np.empty(len(values), np.int16),
-    )  # sorted keys are found sooner
+    order = np.argsort(values)  # sorted keys are found sooner
+    bins = np.empty(len(values), np.int16)
     bins[order] = 1 + np.searchsorted(distinct[ends], values[order])
     return np.where(np.isnan(values), 0, bins)
 

@@ -18,6 +18,8 @@ from ..sample.sample import Sample
 from .assignment import Assignment
 from .strata import Strata
 
+_MATCHED = 7  # rows; a smaller group is taken for a matched set
+
 
 def _read_propensity(propensity: Any, argument: str, notes: list[str]) -> Column:
     if isinstance(propensity, Real) or getattr(propensity, "shape", None) == ():
@@ -38,7 +40,6 @@ def _check_propensity(
     assignment: Assignment,
     sample: Sample,
     arms: Binary,
-    copies: int,
     notes: list[str],
 ) -> None:
     """Each stratum's sum of w (z - e) is compared with its error, the root of sum w^2 e (1 - e)."""
@@ -55,7 +56,7 @@ def _check_propensity(
     weights, strata = sample.weights, assignment.strata.codes
     excess = np.bincount(strata, weights * (assignment.treatment - values))
     gaps = np.abs(excess) / np.sqrt(np.bincount(strata, weights**2 * values * (1 - values)))
-    if gaps.max() > 5 * np.sqrt(copies):
+    if gaps.max() > 5 * np.sqrt(sample.copies):
         inside = strata == gaps.argmax()
         own = sample.take(inside)
         stated, share = own.mean(values[inside]), own.mean(assignment.treatment[inside])
@@ -96,15 +97,34 @@ def read_assignment(
     rows: Array,
     arms: Binary,
     sample: Sample,
-    copies: int,
     notes: list[str],
 ) -> Assignment:
-    """``copies`` is how many imputations stack each patient's rows."""
     treatment, strata = arms.values[rows], Strata.none(sample.n_rows)
     if "strata" in columns:
         strata = _read_strata(columns["strata"], rows, treatment, notes)
     known = columns["propensity"].values[rows] if "propensity" in columns else None
     assignment = Assignment(treatment, (arms.zero, arms.one), known, strata)
     if known is not None:
-        _check_propensity(known, assignment, sample, arms, copies, notes)
+        _check_propensity(known, assignment, sample, arms, notes)
     return assignment
+
+
+def pairing_notes(assignment: Assignment, sample: Sample) -> list[str]:
+    """Neither small strata nor small clusters get a baseline of their own."""
+    strata, notes = assignment.strata, []
+    if strata.given and sample.independent:
+        small = (np.bincount(strata.codes) < _MATCHED)[strata.codes].mean()
+        notes += [
+            f"{small:.0%} of rows are in `strata` of under {_MATCHED}, as matched pairs are. Those "
+            "share one baseline, so rows are not compared within them, and errors ignore the "
+            "matching. Give the label as `clusters` too; a ratio is then still an unmatched one."
+        ] * bool(small > 0.5)
+    sizes = np.bincount(sample.units)
+    mixed = np.bincount(sample.units, assignment.treatment) % sizes > 0
+    if (mixed & (sizes < _MATCHED * sample.copies)).mean() > 0.9:
+        notes.append(
+            "Nearly all `clusters` are small and hold both arms, as in a crossover or a matched "
+            "study. Error rates hold, but rows are not compared within clusters, so power is lost. "
+            "For pairs with a numeric outcome, regress their differences as a check."
+        )
+    return notes

@@ -1,7 +1,7 @@
 """What every kind of outcome answers. The defaults are those of a plain number."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol, TypeVar
 
@@ -16,11 +16,11 @@ from ..assignment.assignment import Assignment
 from ..sample.likelihood import Likelihood
 from ..sample.sample import Sample
 from .links.link import Link, LogLink
-from .scales import DIFFERENCE, SCALES, Scale
+from .scales import DIFFERENCE, SCALES, Measure, Scale
+from .sparse_cells import NO_MARGINS, Margins
 from .words import Words
 
 _FEW_EVENTS_IN_ARM = 10
-_FEW_EVENTS_IN_GROUP, _MANY_EXPECTED = 2, 10
 Kind = TypeVar("Kind", bound="Outcome")
 
 
@@ -172,9 +172,18 @@ class Outcome(ABC):
     def tally(self) -> Tally:
         return Tally(None, self.y)
 
-    def has_enough(self, inside: Array) -> bool:
+    def has_enough(self, inside: Array, measure: Measure) -> bool:
         """Whether a group's outcomes, beyond their number, can carry an interval."""
         return True
+
+    def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
+        """How far off a group's difference may be, if its arms have too few events to say."""
+        return NO_MARGINS
+
+    @property
+    def person_time(self) -> Array | None:
+        """What a group's total is divided by, if not by its patients."""
+        return None
 
     def with_ratio(self, assignment: Assignment) -> "Outcome":
         """On the relative scale that a report would give beside a difference, if there is one."""
@@ -206,14 +215,3 @@ class Outcome(ABC):
     @abstractmethod
     def words(cls, record: Mapping[str, Any]) -> Words | None:
         """From a record, which may have been saved. None if that is of another kind."""
-
-
-def rarer_of(had: Array) -> Array:
-    """A mask of the rows with the rarer of two results."""
-    return np.asarray(had == (had.mean() < 0.5))
-
-
-def has_enough_events(had: Array, inside: Array) -> bool:
-    """A group needs a few events, or a size at which it would expect many."""
-    expected = had.mean() * inside.sum()
-    return bool(had[inside].sum() >= _FEW_EVENTS_IN_GROUP or expected >= _MANY_EXPECTED)

@@ -46,9 +46,11 @@ def weightless_rows(columns: Mapping[str, Column]) -> Array | bool:
     return columns["weights"].values == 0 if "weights" in columns else False
 
 
-def read_sample(columns: Mapping[str, Column], rows: Array, notes: list[str]) -> Sample:
+def read_sample(
+    columns: Mapping[str, Column], rows: Array, copies: int, notes: list[str]
+) -> Sample:
     clusters = _read_clusters(columns["clusters"], rows, notes) if "clusters" in columns else None
     weights = (
         _read_weights(columns["weights"].values[rows], notes) if "weights" in columns else None
     )
-    return Sample(int(rows.sum()), weights, clusters)
+    return Sample(int(rows.sum()), weights, clusters, copies)

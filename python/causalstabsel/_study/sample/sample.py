@@ -27,6 +27,7 @@ class Sample:
     n_rows: int
     given_weights: Array | None = None  # in a whole study: with mean 1, and not all equal
     clusters: Array | None = None  # 0, 1, ... in order of first appearance
+    copies: int = 1  # the rows that stacked imputations make of each patient's own
 
     @property
     def even(self) -> bool:
@@ -55,12 +56,22 @@ class Sample:
     def n_units(self) -> int:
         return self.n_rows if self.clusters is None else int(self.clusters.max(initial=-1)) + 1
 
+    def count(self, inside: Array) -> int:
+        """How many patients a mask of rows stands for."""
+        return round(int(inside.sum()) / self.copies)
+
+    def effective_count(self, inside: Array) -> float:
+        """The same by Kish's formula, sum(w)^2 / sum(w^2)."""
+        weights = self.weights[inside]
+        return float(weights.sum() ** 2 / (weights @ weights)) / self.copies
+
     def take(self, rows: Array | slice) -> "Sample":
         """Some rows, by position or by mask. They keep their weights."""
         return Sample(
             len(np.broadcast_to(False, self.n_rows)[rows]),
             None if self.given_weights is None else self.given_weights[rows],
             None if self.clusters is None else pd.factorize(self.clusters[rows])[0],
+            self.copies,
         )
 
     def rescaled(self) -> "Sample":
@@ -68,6 +79,10 @@ class Sample:
         return (
             self if self.even else replace(self, given_weights=self.weights / self.weights.mean())
         )
+
+    def times(self, factors: Array) -> "Sample":
+        """With each weight multiplied by a positive factor."""
+        return replace(self, given_weights=self.weigh(factors)).rescaled()
 
     def weigh(self, values: Array) -> Array:
         """w_i v_i."""

@@ -15,6 +15,7 @@ from ..._types import Array
 from .sample import Sample
 
 LEVEL = 0.95
+NORMAL_POINT = float(special.ndtri((1 + LEVEL) / 2))
 LEAST_DF = 1.8
 _EXACT_DF_BUDGET = 10**8  # multiplications for one estimate
 _SPANNED = 1e-8
@@ -62,8 +63,13 @@ class RobustFit:
         self.coefficients = self.to_coefficients @ self.projection
         self.adjusted = _leverage_adjusted(self.basis, sample)
         residuals = response * root - self.basis @ self.projection
+        self.residuals = residuals
         scores = sample.by_unit(self.adjusted * residuals[:, None])
         self.meat = scores.T @ scores
+
+    def influence(self) -> Array:
+        """Each row's part in the error of each coefficient."""
+        return (self.adjusted * self.residuals[:, None]) @ self.to_coefficients.T
 
     def _df(self, directions: Array, count: int = 1) -> float:
         """The degrees of freedom of the sandwich V along q orthonormal columns C.

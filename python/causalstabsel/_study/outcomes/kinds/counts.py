@@ -1,7 +1,7 @@
 """Counts of events: whole numbers that start at zero."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from ...._types import Array
 from ...assignment.assignment import Assignment
+from ...sample.sample import Sample
 from ..outcome import Offered, Outcome, Planning, Tally
+from ..sparse_cells import Margins, event_margins
 from ..words import Words, ratio_advice
 from .means import Means, checked_amounts
 
@@ -30,6 +32,9 @@ class Counts(Outcome):
 
     def tally(self) -> Tally:
         return Tally(self.y, self.y)
+
+    def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
+        return event_margins(self.y, cells, sample, np.ones(len(self.y)))
 
     def with_ratio(self, assignment: Assignment) -> Outcome:
         return self.rescaled_if_finite("ratio", self.y, assignment)

@@ -1,8 +1,10 @@
 """Counts of events in each row's person-time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ...._inputs.arguments import StudyArguments, Vector, read_amounts
 from ...._inputs.columns.coding import code_outcome
@@ -13,6 +15,7 @@ from ...sample.sample import Sample
 from ..links.link import Link, LogLink
 from ..outcome import Offered, Outcome, Regressions, Tally
 from ..scales import Scale
+from ..sparse_cells import NO_MARGINS, Margins, event_margins
 from ..words import Words
 from .means import checked_amounts
 
@@ -44,13 +47,24 @@ class Rates(Outcome):
     def values(
         self, regressions: Regressions, assignment: Assignment, sample: Sample, notes: list[str]
     ) -> Array:
-        return self.y / self.exposure
+        """(y - r t) / mean(t), for the overall rate r. If an event ends t, y / t has no mean."""
+        time = sample.mean(self.exposure)
+        return np.asarray(self.y - self.exposure * (sample.mean(self.y) / time)) / time
 
     def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
         return LogLink.of(self.y, self.exposure, assignment, sample, propensity)
 
     def tally(self) -> Tally:
         return Tally(self.y, self.y, self.exposure)
+
+    def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
+        if (self.y % 1).any():  # amounts, and not counts
+            return NO_MARGINS
+        return event_margins(self.y, cells, sample, self.exposure)
+
+    @property
+    def person_time(self) -> Array:
+        return self.exposure
 
     def record(self) -> dict[str, Any]:
         return super().record() | {"counts": True, "exposure": True}

@@ -1,6 +1,6 @@
 """A yes or a no, compared by the difference or the ratio of risks, or by the ratio of odds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,9 @@ from ...._types import Array
 from ...assignment.assignment import Assignment
 from ...sample.sample import Sample
 from ..links.link import Link, LogitLink
-from ..outcome import Offered, Outcome, Planning, Tally, has_enough_events, rarer_of
-from ..scales import DIFFERENCE, RATIO, recorded_scale
+from ..outcome import Offered, Outcome, Planning, Tally
+from ..scales import DIFFERENCE, RATIO, Measure, recorded_scale
+from ..sparse_cells import Margins, event_margins, has_enough_events, rarer_of
 from ..words import Words, event_text, ratio_advice
 
 
@@ -56,8 +57,15 @@ class Risks(Outcome):
     def tally(self) -> Tally:
         return Tally(self.y, self.y)
 
-    def has_enough(self, inside: Array) -> bool:
-        return has_enough_events(rarer_of(self.y > 0), inside)
+    def has_enough(self, inside: Array, measure: Measure) -> bool:
+        """A ratio of risks rests on the events alone."""
+        had = self.y > 0
+        return has_enough_events(
+            had if measure == RATIO and not self._on_odds else rarer_of(had), inside
+        )
+
+    def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
+        return event_margins(self.y, cells, sample)
 
     def with_ratio(self, assignment: Assignment) -> Outcome:
         return self.rescaled_if_finite("ratio", self.y, assignment)

@@ -1,7 +1,7 @@
 """Right-censored times, compared up to a horizon or by the ratio of hazards."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,8 +28,9 @@ from ..links.grouped import GroupedLink
 from ..links.hazards import HazardLink
 from ..links.link import Link
 from ..links.visits import grouped_times, one_visit
-from ..outcome import Offered, Outcome, Planning, Regressions, Tally, has_enough_events, rarer_of
-from ..scales import DIFFERENCE, RATIO, Scale, recorded_scale
+from ..outcome import Offered, Outcome, Planning, Regressions, Tally
+from ..scales import DIFFERENCE, RATIO, Measure, Scale, recorded_scale
+from ..sparse_cells import NO_MARGINS, Margins, event_margins, has_enough_events, rarer_of
 from ..words import Words, event_text, ratio_advice
 
 # estimand: its short name, and its full one
@@ -148,21 +149,29 @@ class Times(Outcome):
         return self.scale.measure == RATIO
 
     @property
-    def _counted(self) -> Array:
-        """The events that the study's scale uses: all, or those by the horizon."""
-        if self.scale.measure == RATIO:
-            return self.event == 1
-        return (self.event == 1) & (self.y <= (self.horizon or np.inf))
+    def _by_horizon(self) -> Array:
+        """The events that a difference rests on."""
+        return (self.event == 1) & (self.y <= self.horizon)
 
     def tally(self) -> Tally:
-        """The mean is in events for each unit of time."""
-        return Tally(self._counted, self.event, self.y)
+        """Over all follow-up, as the hazard ratio is. The mean is in events per unit of time."""
+        return Tally(self.event, self.event, self.y)
 
-    def has_enough(self, inside: Array) -> bool:
+    def has_enough(self, inside: Array, measure: Measure) -> bool:
         """Events carry times. Only survival at a horizon needs survivors as well."""
-        if self.estimand == "survival" and self.scale.measure == DIFFERENCE:
-            return has_enough_events(rarer_of(self._counted), inside)
-        return has_enough_events(self._counted, inside)
+        if measure == RATIO:
+            return has_enough_events(self.event == 1, inside)
+        had = self._by_horizon
+        return has_enough_events(rarer_of(had) if self.estimand == "survival" else had, inside)
+
+    def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
+        """As for the risk by the horizon, where an event costs a typical event's lost time."""
+        had = self._by_horizon
+        if self.estimand == "survival":
+            return event_margins(had, cells, sample).times(-1)
+        lost = math.sqrt(np.mean((self.horizon - self.y[had]) ** 2)) if had.any() else self.horizon
+        common = min(had[cell].mean() for cell in cells) > 0.5
+        return NO_MARGINS if common else event_margins(had, cells, sample).times(-lost)
 
     def with_ratio(self, assignment: Assignment) -> Outcome:
         return self.rescaled_if_finite("hazard_ratio", self.event, assignment)

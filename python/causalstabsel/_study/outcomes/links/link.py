@@ -11,7 +11,14 @@ from ...._numerics.parallel import Workers
 from ...._types import Array
 from ...assignment.assignment import Assignment
 from ...assignment.strata import Baselines
-from ...sample.likelihood import LARGEST_PREDICTOR, Likelihood, Logistic, Poisson
+from ...sample.likelihood import (
+    LARGEST_PREDICTOR,
+    PRIOR_PRECISION,
+    Likelihood,
+    Logistic,
+    Poisson,
+    maximise,
+)
 from ...sample.sample import Sample
 
 
@@ -49,6 +56,15 @@ class Link:
         """Whether some rows of one arm keep a ratio finite."""
         return bool(self.y[rows].any())
 
+    def along(self, columns: Array) -> "Link":
+        """Ready for an effect that varies along some columns, the first of them constant."""
+        return self
+
+    @property
+    def share(self) -> Array:
+        """The treated arm's share e of the observation at each row's covariates."""
+        return self.propensity
+
     def moments(self, predictor: Array) -> tuple[Array, Array]:
         """The mean mu, and its derivative v."""
         raise NotImplementedError
@@ -71,8 +87,8 @@ class Link:
         """
         mean0, slope0 = self.moments(prognosis)
         mean1, slope1 = self.moments(prognosis + effect)
-        treated, z = self.propensity * slope1, self.treatment
-        contrast = z - treated / (treated + (1 - self.propensity) * slope0)
+        share, z = self.share, self.treatment
+        contrast = z - share * slope1 / (share * slope1 + (1 - share) * slope0)
         score = contrast * (self.y - np.where(z, mean1, mean0))
         return score, contrast**2 * np.where(z, slope1, slope0)
 
@@ -86,6 +102,7 @@ class LogLink(Link):
     """mu = v = size exp(predictor)."""
 
     size: Array
+    tilt: Array  # what unequal exposure adds to the log odds that a moment of it is treated
 
     collapsible = True
 
@@ -98,7 +115,24 @@ class LogLink(Link):
         mean = np.ones(len(y)) * exposure * (y.mean() / np.mean(exposure))
         unit = max(np.mean((y - mean) ** 2) / y.mean(), 1e-12)
         baselines = assignment.strata.baselines(sample)
-        return LogLink(y / unit, assignment.treatment, propensity, sample, baselines, mean / unit)
+        shared = assignment.treatment, propensity, sample, baselines
+        return LogLink(y / unit, *shared, mean / unit, np.zeros(len(y))).along(np.ones((len(y), 1)))
+
+    def along(self, columns: Array) -> "LogLink":
+        """The tilt is a logistic regression of the arm, with rows weighted by their exposure."""
+        if np.ptp(self.size) == 0:
+            return self
+        model = Logistic(
+            self.treatment, self.sample.times(self.size), special.logit(self.propensity)
+        )
+        beta = maximise(model, columns, np.full(columns.shape[1], PRIOR_PRECISION))
+        return replace(self, tilt=columns @ beta)
+
+    @property
+    def share(self) -> Array:
+        if not self.tilt.any():
+            return self.propensity
+        return np.asarray(special.expit(special.logit(self.propensity) + self.tilt))
 
     def likelihood(self) -> Likelihood:
         return Poisson(self.y, self.size, self.sample)

@@ -1,0 +1,1 @@
+"""What effects are estimated from, once the nuisance models are fitted."""

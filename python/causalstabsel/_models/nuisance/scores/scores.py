@@ -1,0 +1,211 @@
+"""What the tables are made from: a regression of these gives effects with robust errors."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...._study.assignment.assignment import MIN_ARM_IN_GROUP, Assignment
+from ...._study.outcomes.outcome import Outcome
+from ...._study.outcomes.scales import DIFFERENCE, RATIO, Measure
+from ...._study.outcomes.sparse_cells import NO_MARGINS, Margins
+from ...._study.sample.sample import Sample
+from ...._study.sample.sandwich import NORMAL_POINT, RobustFit, interval_columns
+from ...._types import Array
+from ..relative import LinkFit
+
+_MOST_STEPS = 4
+
+
+class Linearisation(NamedTuple):
+    """Pseudo-outcomes, to rank and to search on.
+
+    For a ratio their weighted mean in a group is only a first step from the overall effect towards
+    the group's. An estimate comes from ``Scores.regress``.
+    """
+
+    values: Array
+    weights: Array  # precision times sampling weight
+
+
+@dataclass(frozen=True)
+class Scores(ABC):
+    outcome: Outcome
+    assignment: Assignment
+    sample: Sample
+
+    measure: ClassVar[Measure]
+
+    def _owners_on(self, rows: Array) -> tuple[Outcome, Assignment, Sample]:
+        return self.outcome.take(rows), self.assignment.take(rows), self.sample.take(rows)
+
+    @abstractmethod
+    def take(self, rows: Array) -> "Scores": ...
+
+    @property
+    @abstractmethod
+    def linearised(self) -> Linearisation: ...
+
+    @abstractmethod
+    def regress(self, matrix: Array) -> RobustFit:
+        """The effect, or the log ratio, as a linear function of some columns."""
+
+    def shown(self, columns: dict[str, Array]) -> dict[str, Array]:
+        """Estimates and their intervals, as they are reported."""
+        ends = ("estimate", "ci_low", "ci_high")
+        return columns | {name: self.measure.shown(columns[name]) for name in ends}
+
+    def under_equality(self, groups: Array) -> Linearisation:
+        """At the fit in which some groups, given as indicators, share one effect."""
+        return self.linearised
+
+    def weighted(self, factors: Array) -> "Scores":
+        """With each row's weight multiplied by a positive factor."""
+        return replace(self, sample=self.sample.times(factors))
+
+    def margins(self, inside: Array) -> Margins:
+        """The least that a group's interval spans."""
+        return self.outcome.sparse_margins(self.assignment.cells(inside), self.sample)
+
+    def is_sparse(self, inside: Array) -> bool:
+        """Whether an arm of a group has too few events for a Wald test."""
+        return any(self.outcome.sparse_margins(self.assignment.cells(inside), self.sample))
+
+    def widened(self, columns: dict[str, Array], groups: Sequence[Array]) -> dict[str, Array]:
+        """Intervals of groups, each at least as wide as its ``margins``."""
+        below, above = np.transpose([self.margins(inside) for inside in groups])
+        if not (below.any() or above.any()):
+            return columns
+        estimate = columns["estimate"]
+        low = np.minimum(columns["ci_low"], estimate - below)
+        high = np.maximum(columns["ci_high"], estimate + above)
+        towards_zero = np.maximum(np.where(estimate > 0, below, above), 1e-300)
+        least_p = 2 * special.ndtr(-NORMAL_POINT * np.abs(estimate) / towards_zero)
+        return columns | {
+            "std_error": np.maximum(columns["std_error"], (below + above) / (2 * NORMAL_POINT)),
+            "ci_low": low,
+            "ci_high": high,
+            "p_value": np.maximum(columns["p_value"], least_p),
+        }
+
+    def _overall(self) -> dict[str, Array]:
+        fit = self.regress(np.ones((self.sample.n_rows, 1)))
+        return fit.combine(np.ones((1, 1)), least_df=0)
+
+    def overall(self) -> dict[str, Array]:
+        return self.shown(self.widened(self._overall(), [np.ones(self.sample.n_rows, bool)]))
+
+    def compares(self, inside: Array) -> bool:
+        """Whether a group says anything at all about its effect."""
+        return all(cell.any() for cell in self.assignment.cells(inside))
+
+    def lack(self, inside: Array) -> str:
+        """Why a group cannot have an interval that holds. Empty if it can."""
+        cells = self.assignment.cells(inside)
+        if min(map(self.sample.count, cells)) < MIN_ARM_IN_GROUP:
+            return f"an arm has under {MIN_ARM_IN_GROUP} patients"
+        if not self.sample.has_units_for(cells):
+            return "there are too few clusters"
+        enough = self.outcome.has_enough(inside, self.measure)
+        return "" if enough else "there are too few events, or patients without one"
+
+    def can_estimate(self, inside: Array) -> bool:
+        return not self.lack(inside)
+
+
+@dataclass(frozen=True)
+class DifferenceScores(Scores):
+    """Doubly robust scores, whose mean in any group of patients is that group's effect."""
+
+    values: Array
+
+    measure = DIFFERENCE
+
+    def take(self, rows: Array) -> Scores:
+        return DifferenceScores(*self._owners_on(rows), self.values[rows])
+
+    @property
+    def linearised(self) -> Linearisation:
+        return Linearisation(self.values, self.sample.weights)
+
+    def regress(self, matrix: Array) -> RobustFit:
+        return RobustFit(matrix, self.values, self.sample)
+
+    def _overall(self) -> dict[str, Array]:
+        if not self.sample.simple:
+            return super()._overall()
+        count = len(self.values)  # the same, without the matrices
+        error = self.values.std(ddof=1, keepdims=True) / np.sqrt(count)
+        return interval_columns(self.values.mean(keepdims=True), error, count - 1)
+
+
+@dataclass(frozen=True)
+class RatioScores(Scores):
+    """A model with a constant log ratio, which each regression refits."""
+
+    fit: LinkFit
+
+    measure = RATIO
+
+    def take(self, rows: Array) -> Scores:
+        return RatioScores(*self._owners_on(rows), self.fit.take(rows))
+
+    @cached_property
+    def linearised(self) -> Linearisation:
+        values, precision = self.fit.working()
+        return Linearisation(values, self.sample.weigh(precision))
+
+    def regress(self, matrix: Array) -> RobustFit:
+        """Solves  sum w_i x_i score_i(x_i'b) = 0  by Fisher scoring, from the likelihood's fit."""
+        fit = self.fit.refitted(matrix)
+        for remaining in reversed(range(_MOST_STEPS)):
+            values, precision = fit.working()
+            weights = self.sample.weigh(precision)
+            root = np.sqrt(weights)
+            beta = np.linalg.lstsq(matrix * root[:, None], values * root, rcond=None)[0]
+            step = matrix @ beta - fit.effect
+            if not remaining or np.abs(step).max() < 0.01:
+                break
+            step /= max(1, np.abs(step).max())
+            share = np.average(fit.link.treatment, weights=weights)  # as the arms' predictors part
+            fit = LinkFit(fit.link, fit.prognosis - (1 - share) * step, fit.effect + step)
+        return RobustFit(matrix, values, self.sample, precision)
+
+    def under_equality(self, groups: Array) -> Linearisation:
+        values, precision = self.fit.refitted(groups, constant=True).working()
+        return Linearisation(values, self.sample.weigh(precision))
+
+    def weighted(self, factors: Array) -> Scores:
+        sample = self.sample.times(factors)
+        fit = replace(self.fit, link=replace(self.fit.link, sample=sample))
+        return replace(self, sample=sample, fit=fit)
+
+    def margins(self, inside: Array) -> Margins:
+        """Few events widen a ratio's interval of themselves."""
+        return NO_MARGINS
+
+    def compares(self, inside: Array) -> bool:
+        return super().compares(inside) and self.fit.link.is_informative(inside)
+
+    def lack(self, inside: Array) -> str:
+        cells = self.assignment.cells(inside)
+        if (reason := super().lack(inside)) or all(map(self.fit.link.is_informative, cells)):
+            return reason
+        return "an arm has no events, or nothing else, so the ratio is zero or infinite"
+
+
+@dataclass(frozen=True)
+class StudyScores:
+    """A study's scores as differences and, on a relative scale, as ratios."""
+
+    differences: Scores
+    on_scale: Scores
+    prognosis: Array  # the control arm's mean from the other folds, less each fold's level
+
+    @property
+    def by_measure(self) -> dict[Measure, Scores]:
+        return {own.measure: own for own in (self.differences, self.on_scale)}

@@ -22,7 +22,7 @@ def test_no_folder_is_crowded():
 
 
 def test_tests_lie_where_their_code_does():
-    apart = {"compatibility", "languages", "."}
+    apart = {"compatibility", "generated", "languages", "."}
     for path in (ROOT / "tests").rglob("test_*.py"):
         folder = path.parent.relative_to(ROOT / "tests")
         homes = (PACKAGE / f"_{folder}", PACKAGE / folder)

@@ -98,7 +98,7 @@ def fit_predictor(table: Table, scores: Scores, markers: Markers) -> EffectFunct
     columns = [math.prod(on_table(piece, table) for piece in term) for term in terms]
     matrix = np.column_stack([np.ones(scores.sample.n_rows), *columns])
     kept = independent_columns(matrix[:, 1:])
-    coefficients = scores.regress(matrix[:, np.append(0, kept + 1)]).coefficients.tolist()
+    coefficients = scores.predicting(matrix[:, np.append(0, kept + 1)]).tolist()
     fitted = [
         {"coefficient": slope, "pieces": terms[k]}
         for k, slope in zip(kept, coefficients[1:], strict=True)

@@ -27,7 +27,9 @@ _ID_NAME = re.compile(
 )
 
 
-def refuse_identifiers(table: Table, clustered: bool, strata: Array, notes: list[str]) -> None:
+def refuse_identifiers(
+    table: Table, clustered: bool, notes: list[str], strata: Array | tuple[()] = ()
+) -> None:
     """A factor may label the ``strata``, as R's strata(id) makes it do."""
     glance = table.values[spaced_rows(len(table.values))]
     whole = ((glance == np.round(glance)) | np.isnan(glance)).all(axis=0)

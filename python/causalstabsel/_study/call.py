@@ -98,7 +98,7 @@ def _audited(study: Study) -> Study:
     names, treatment = [f"Column '{name}'" for name in table.names], study.assignment.treatment
     refuse_extreme_scales(table.values, names)
     refuse_extreme_scales(y, ["`y`"])
-    refuse_identifiers(table, not study.sample.independent, study.assignment.strata.codes, notes)
+    refuse_identifiers(table, not study.sample.independent, notes, study.assignment.strata.codes)
     notes += missing_code_notes(y, ["`y`"])
     notes += missing_code_notes(table.values, names, table.kinds)
     if study.sample.independent:

@@ -14,7 +14,7 @@ test_that("weights work as in lm, and `.` passes over them", {
 test_that("strata() stratifies and stays a candidate, and offset() gives the exposure", {
   skip_if_not_installed("survival")
   fit <- quick(outcome ~ age + strata(stage), data, arm)
-  expect_setequal(fit$selected, c("age", "strata(stage)"))
+  expect_setequal(fit$selected, c("age", "stage"))
   expect_identical(fit$ate, quick(outcome ~ age + stage, data, arm, strata = stage)$ate)
   expect_identical(quick(outcome ~ age, data, arm, strata = ~ stage + female)$study$n_strata, 6L)
   expect_identical(

@@ -110,7 +110,7 @@ def usual_horizon(time: Array, event: Array, assignment: Assignment) -> float:
     step = 10.0 ** (np.floor(np.log10(max(late, 1e-300))) - 1)
     first = time[event == 1].min(initial=np.inf)
     return (
-        float(f"{late // step * step:.2g}")
+        float(f"{(late / step + 1e-9) // 1 * step:.2g}")
         if first <= late - step
         else float(min(first, time.max()))
     )

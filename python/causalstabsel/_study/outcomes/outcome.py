@@ -176,6 +176,10 @@ class Outcome(ABC):
         """Whether a group's outcomes, beyond their number, can carry an interval."""
         return True
 
+    def is_flat(self, inside: Array, measure: Measure) -> bool:
+        """Whether all of a group's patients fared the same, which is no effect at all."""
+        return bool(np.ptp(self.y[inside]) == 0)
+
     def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
         """How far off a group's difference may be, if its arms have too few events to say."""
         return NO_MARGINS

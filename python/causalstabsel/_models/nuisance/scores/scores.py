@@ -19,6 +19,8 @@ from ...._types import Array
 from ..relative import LinkFit
 
 _MOST_STEPS = 4
+_ENDS = ("estimate", "ci_low", "ci_high")
+_SLOPE_PRECISION = 0.25  # of a prior on the change in a log ratio for each standard deviation
 
 
 class Linearisation(NamedTuple):
@@ -54,10 +56,13 @@ class Scores(ABC):
     def regress(self, matrix: Array) -> RobustFit:
         """The effect, or the log ratio, as a linear function of some columns."""
 
+    def predicting(self, matrix: Array) -> Array:
+        """Its coefficients, kept finite where the data do not bound them."""
+        return self.regress(matrix).coefficients
+
     def shown(self, columns: dict[str, Array]) -> dict[str, Array]:
         """Estimates and their intervals, as they are reported."""
-        ends = ("estimate", "ci_low", "ci_high")
-        return columns | {name: self.measure.shown(columns[name]) for name in ends}
+        return columns | {name: self.measure.shown(columns[name]) for name in _ENDS}
 
     def under_equality(self, groups: Array) -> Linearisation:
         """At the fit in which some groups, given as indicators, share one effect."""
@@ -76,7 +81,15 @@ class Scores(ABC):
         return any(self.outcome.sparse_margins(self.assignment.cells(inside), self.sample))
 
     def widened(self, columns: dict[str, Array], groups: Sequence[Array]) -> dict[str, Array]:
-        """Intervals of groups, each at least as wide as its ``margins``."""
+        """Intervals of groups, each at least as wide as its ``margins``.
+
+        Where all fared the same, any effect is the outcome model's noise, and is taken off.
+        """
+        flat = np.array([self.outcome.is_flat(inside, self.measure) for inside in groups])
+        if flat.any():
+            noise = np.where(flat, columns["estimate"], 0)
+            columns = columns | {name: columns[name] - noise for name in _ENDS}
+            columns["p_value"] = np.where(flat, 1 + 0 * noise, columns["p_value"])
         below, above = np.transpose([self.margins(inside) for inside in groups])
         if not (below.any() or above.any()):
             return columns
@@ -159,21 +172,32 @@ class RatioScores(Scores):
         values, precision = self.fit.working()
         return Linearisation(values, self.sample.weigh(precision))
 
-    def regress(self, matrix: Array) -> RobustFit:
-        """Solves  sum w_i x_i score_i(x_i'b) = 0  by Fisher scoring, from the likelihood's fit."""
+    def _solved(self, matrix: Array, prior: Array) -> tuple[Array, Array, Array]:
+        """The root b of  sum w_i x_i score_i(x_i'b) = prior' prior b,  and ``working`` there.
+
+        By Fisher scoring, from the likelihood's fit.
+        """
         fit = self.fit.refitted(matrix)
         for remaining in reversed(range(_MOST_STEPS)):
             values, precision = fit.working()
             weights = self.sample.weigh(precision)
             root = np.sqrt(weights)
-            beta = np.linalg.lstsq(matrix * root[:, None], values * root, rcond=None)[0]
+            response = np.append(values * root, np.zeros(len(prior)))
+            beta = np.linalg.lstsq(np.vstack([matrix * root[:, None], prior]), response, None)[0]
             step = matrix @ beta - fit.effect
             if not remaining or np.abs(step).max() < 0.01:
                 break
             step /= max(1, np.abs(step).max())
             share = np.average(fit.link.treatment, weights=weights)  # as the arms' predictors part
             fit = LinkFit(fit.link, fit.prognosis - (1 - share) * step, fit.effect + step)
+        return beta, values, precision
+
+    def regress(self, matrix: Array) -> RobustFit:
+        _, values, precision = self._solved(matrix, matrix[:0])
         return RobustFit(matrix, values, self.sample, precision)
+
+    def predicting(self, matrix: Array) -> Array:
+        return self._solved(matrix, np.diag(np.sqrt(_SLOPE_PRECISION) * matrix.std(axis=0)))[0]
 
     def under_equality(self, groups: Array) -> Linearisation:
         values, precision = self.fit.refitted(groups, constant=True).working()

@@ -14,7 +14,7 @@ from ...assignment.assignment import Assignment
 from ...sample.sample import Sample
 from ..links.link import Link, LogLink
 from ..outcome import Offered, Outcome, Regressions, Tally
-from ..scales import Scale
+from ..scales import Measure, Scale
 from ..sparse_cells import NO_MARGINS, Margins, event_margins
 from ..words import Words
 from .means import checked_amounts
@@ -56,6 +56,9 @@ class Rates(Outcome):
 
     def tally(self) -> Tally:
         return Tally(self.y, self.y, self.exposure)
+
+    def is_flat(self, inside: Array, measure: Measure) -> bool:
+        return not self.y[inside].any()
 
     def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
         if (self.y % 1).any():  # amounts, and not counts

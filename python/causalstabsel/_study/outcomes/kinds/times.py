@@ -164,6 +164,10 @@ class Times(Outcome):
         had = self._by_horizon
         return has_enough_events(rarer_of(had) if self.estimand == "survival" else had, inside)
 
+    def is_flat(self, inside: Array, measure: Measure) -> bool:
+        had = self._by_horizon[inside]
+        return measure == DIFFERENCE and (not had.any() or (self.estimand != "rmst" and had.all()))
+
     def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
         """As for the risk by the horizon, where an event costs a typical event's lost time."""
         had = self._by_horizon

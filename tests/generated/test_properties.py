@@ -1,0 +1,208 @@
+"""One list of properties, held by every generated study. MORE_STUDIES=500 searches further."""
+
+import itertools
+import json
+import warnings
+from functools import cache
+from pathlib import Path
+
+import causalstabsel as css
+import numpy as np
+import pandas as pd
+import pytest
+from causalstabsel._study.outcomes import registry
+from numpy.testing import assert_allclose, assert_array_equal
+from studies import FEATURES, Study, covering, crossings, draw, name_of, variants_of
+
+STUDIES = {name_of(features): draw(features) for features in crossings()}
+EACH = pytest.mark.parametrize("name", STUDIES)
+COUNTS = ["n_treated", "n_control", "events_treated", "events_control"]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*rare or absent")]
+
+
+def run(function, study, **more):
+    """Any warning but the package's own is a fault."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", css.CausalStabSelWarning)
+        return study.given_to(function, random_state=0, n_jobs=1, **more)
+
+
+def table_of(study):
+    return run(css.subgroup_effects, study, covariates=["g"], by_risk=False).set_index("group")
+
+
+@cache
+def table(name):
+    return table_of(STUDIES[name])
+
+
+@cache
+def analysis(name):
+    """None if a part is too small, which must be said."""
+    try:
+        return run(css.analyze, STUDIES[name], n_pairs=5, n_replays=20, target_fp=1)
+    except css.InputError as error:
+        if "Change `holdout`" not in str(error):
+            raise
+
+
+def measures(found):
+    return ["difference", "ratio"] if found["ratio_measure"].any() else ["difference"]
+
+
+def linear(found, measure):
+    """Estimates and errors, on the scale on which they are symmetric."""
+    parts = found[[measure, f"{measure}_low", f"{measure}_high"]].astype(float)
+    estimate, low, high = (np.log(parts) if measure == "ratio" else parts).T.to_numpy()
+    return pd.Series(estimate, found.index), pd.Series((high - low) / 3.92, found.index)
+
+
+def assert_alike(first, second, slack, factors=(1, 1)):
+    """Within ``slack`` errors, once the first's difference and log ratio are multiplied."""
+    assert sorted(first.index) == sorted(second.index)
+    for measure, factor in zip(measures(first), factors, strict=False):
+        (one, error), (other, spread) = linear(first, measure), linear(second, measure)
+        assert_array_equal(one.isna(), other[one.index].isna())
+        assert ((factor * one - other).abs() / spread).max() < slack
+        assert (np.log(abs(factor) * error / spread)).abs().max() < slack
+
+
+def test_every_pair_of_levels_is_met():
+    for first, second in itertools.combinations(FEATURES, 2):
+        met = {(features[first], features[second]) for features in covering()}
+        assert len(met) == len(FEATURES[first]) * len(FEATURES[second])
+
+
+def test_a_kind_is_drawn_by_its_planning_or_asks_for_an_entry():
+    kind = type("New", (), {"planning": registry.plannings()["binary"]})
+    drawn = [one.draw(np.zeros(99), np.random.default_rng(0)) for one in variants_of(kind).values()]
+    assert [set(one["y"]) for one in drawn] == [{0, 1}] * 3
+    with pytest.raises(AssertionError, match="planning"):
+        variants_of(type("New", (), {"planning": None}))
+
+
+@EACH
+def test_counts_are_those_of_the_patients(name):
+    rows = STUDIES[name].patients.dropna(subset="y").fillna({"g": "(missing)"})
+    rows = pd.concat([rows, rows.assign(g="All")])
+    found = table(name)
+    for arm, z in (("control", 0), ("treated", 1)):
+        cells = rows[rows["z"] == z].groupby("g")
+        assert_array_equal(found[f"n_{arm}"], cells.size().reindex(found.index, fill_value=0))
+        if found[f"events_{arm}"].notna().any():
+            events = cells["event" if "event" in rows else "y"].sum()
+            assert_allclose(found[f"events_{arm}"], events.reindex(found.index, fill_value=0))
+
+
+@EACH
+def test_every_gap_has_its_reason(name):
+    found = table(name)
+    for measure in measures(found):
+        estimate, notes = found[measure], found[f"{measure}_note"]
+        assert_array_equal(estimate.isna(), notes.str.contains("No estimate"))
+        assert estimate[["All", "A", "B"]].notna().all()
+        assert_array_equal(estimate.isna(), found[f"{measure}_shrunken"].isna())
+        inside = (found[f"{measure}_low"] < estimate) & (estimate < found[f"{measure}_high"])
+        assert_array_equal(inside, estimate.notna())
+        if STUDIES[name].features["cells"] == "empty group" and estimate.notna()["C"]:
+            assert estimate["C"] == 0
+        assert found[f"{measure}_p_interaction"].drop("All").between(0, 1).all()
+
+
+@EACH
+def test_swapping_the_arms_mirrors_the_effects(name):
+    swapped = table_of(STUDIES[name].changed({"treated": 0}))
+    assert_array_equal(swapped[["n_control", "n_treated"]], table(name)[COUNTS[:2]])
+    assert_alike(table(name), swapped, 0.5, (-1, -1))
+
+
+@EACH
+def test_the_order_of_rows_moves_only_the_folds(name):
+    study = STUDIES[name]
+    shuffled = table_of(
+        Study(study.features, study.frame.sample(frac=1, random_state=0), study.options)
+    )
+    assert_allclose(shuffled[COUNTS].astype(float), table(name)[COUNTS].astype(float))
+    assert_alike(table(name), shuffled, 0.5)
+
+
+@EACH
+def test_labels_and_units_change_only_what_they_measure(name):
+    study, labels = STUDIES[name], {"A": "zeta", "B": "eta", "C": "theta"}
+    frame, unit, options = study.frame, 1, {"treated": "new"}
+    columns = {"a": 1000 * frame["a"] + 7, "g": frame["g"].map(labels)}
+    columns["z"] = frame["z"].map({0: "old", 1: "new"})
+    columns |= {"weights": 50 * frame["weights"]} if "weights" in frame else {}
+    if "exposure" in frame:
+        columns["exposure"], unit = 10 * frame["exposure"], 0.1
+    elif (frame["y"] % 1).any():
+        columns["y"], unit = 10 * frame["y"], 1 if study.options.get("estimand") else 10
+        options |= {"horizon": 10 * study.options["horizon"]} if "horizon" in study.options else {}
+    found = table_of(study.changed(options, **columns))
+    assert_alike(table(name).rename(labels), found, 0.02, (unit, 1))
+
+
+@EACH
+def test_a_prediction_is_the_patients_own_before_and_after_saving(name, tmp_path):
+    if (found := analysis(name)) is None:
+        return
+    rows = STUDIES[name].patients
+    everyone, opened = found.predict(rows), css.load(found.save(tmp_path / "saved.json"))
+    assert np.abs(np.log(everyone) if found.ratio else everyone).max() < 15
+    for some in ([3], np.flatnonzero(rows["g"] == "B"), np.flatnonzero(rows["b"].isna())):
+        assert_array_equal(found.predict(rows.iloc[some]), everyone[some])
+        assert_array_equal(opened.predict(rows.iloc[some]), everyone[some])
+        if found.rule:
+            assert_array_equal(
+                opened.rule.contains(rows.iloc[some]), found.rule.contains(rows)[some]
+            )
+    assert_array_equal(
+        found.subgroups["estimate"].isna(), found.subgroups["note"].str.contains("No e")
+    )
+    assert opened.summary() == found.summary()
+
+
+@pytest.fixture(scope="module")
+def in_r(rscript, tmp_path_factory):
+    folder, studies = tmp_path_factory.mktemp("generated"), {}
+    for key, (name, study) in enumerate(STUDIES.items()):
+        study.frame.to_csv(folder / f"{key}.csv", index=False, float_format="%.17g")
+        study.patients.to_csv(folder / f"{key}.patients.csv", index=False)
+        if analysis(name):
+            analysis(name).save(folder / f"{key}.json")
+        models = {measure: getattr(study.variant, measure) for measure in ("difference", "ratio")}
+        # The rows of C that lie among the missing can make that group sparse or lopsided too.
+        odd = ["All", "C", "(missing)"] if study.features["cells"] else ["All"]
+        studies[name] = {
+            "key": key,
+            "options": study.options,
+            "groups": [group for group in table(name).index if group not in odd],
+            "models": {measure: model for measure, model in models.items() if model},
+            "visits": bool(study.features["ties"]),
+        }
+    (folder / "studies.json").write_text(json.dumps(studies))
+    rscript(Path(__file__).with_name("reference.R"), folder)
+    found = json.loads((folder / "found.json").read_text())
+    return {name: studies[name] | found[name] for name in studies}
+
+
+@EACH
+def test_estimates_and_errors_match_lm_glm_and_survival(name, in_r):
+    """The nuisance models are cross-fitted and sparse, so the match is to a part of an error."""
+    for measure, theirs in (in_r[name]["models"] or {}).items():
+        estimate, error = (one[in_r[name]["groups"]] for one in linear(table(name), measure))
+        their_estimate, their_error = np.transpose(theirs)
+        assert (np.abs(estimate - their_estimate) / their_error).max() < 0.75
+        assert_allclose(error, their_error, rtol=0.25)
+
+
+@EACH
+def test_r_gives_the_same_table_and_predictions(name, in_r):
+    theirs = pd.DataFrame(in_r[name]["table"]).set_index("group")
+    assert_alike(table(name), theirs, 1e-6)
+    assert_array_equal(table(name)["difference_note"], theirs["difference_note"])
+    if analysis(name):
+        everyone = analysis(name).predict(STUDIES[name].patients)
+        assert_allclose(in_r[name]["predicted"]["all"], everyone)
+        assert_allclose(in_r[name]["predicted"]["some"], everyone[[4, 1]])

@@ -1,5 +1,8 @@
 """Hand-written numerics, against libraries and against optimality conditions."""
 
+import subprocess
+import sys
+
 import numpy as np
 import statsmodels.api as sm
 import xgboost
@@ -182,3 +185,16 @@ def test_the_gain_of_a_cut_is_its_fall_in_squared_error(seed):
     for side, box in enumerate([(bins[:, j] > 0) & (bins[:, j] <= k), bins[:, j] > k]):
         explained = sm.OLS(y, sm.add_constant(1.0 * (box & inside))).fit().ess
         assert_allclose(gains[j, side, k], explained, atol=1e-9)
+
+
+def test_a_full_cache_folder_stops_nothing(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import resource\n"
+        "from causalstabsel._numerics.kernels import compiled\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+        "@compiled\n"
+        "def twice(x):\n"
+        "    return 2 * x\n"
+        "print(twice(21))\n"
+    )
+    assert subprocess.check_output([sys.executable, tmp_path / "own.py"], text=True) == "42\n"

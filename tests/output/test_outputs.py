@@ -7,9 +7,11 @@ import subprocess
 
 import causalstabsel as css
 import numpy as np
+import pandas as pd
 import pytest
 from causalstabsel import plots
 from matplotlib import pyplot
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 HOSTILE = "<script>document.title='ran'</script><img src=x onerror=alert(1)> $\\frac{ & {{ 7*7 }}"
@@ -72,3 +74,22 @@ def test_report_is_self_contained_and_keeps_names_as_text_in_a_browser(trial, tm
     assert {source.partition(";")[0] for source in sources} == {"data:image/png", "data:text/csv"}
     assert "efp_bound" not in body
     assert "wild-bootstrap" in body
+
+
+def test_a_saved_table_guards_every_formula_start_and_writes_dates(tmp_path):
+    starts = ["=1", "\n=1", "\uff1d1", "\uff20A"]
+    table = pd.DataFrame({"label": starts, "day": pd.Timestamp("2020-01-01")})
+    saved = pd.read_csv(css.save_table(table, tmp_path / "t.csv"))
+    assert saved.to_numpy().tolist() == [[f"'{text}", "2020-01-01"] for text in starts]
+
+
+def test_a_long_level_stays_indented_in_the_forest(trial):
+    X, y, z = trial
+    X["prior"] = X["female"].map({True: "Naive", False: "Two earlier lines " + "of therapy " * 9})
+    figure = css.plots.forest(css.subgroup_effects(X, y, z, covariates=["prior"])).figure
+    figure.canvas.draw()
+    texts = [one for one in figure.findobj(Text) if one.get_text().strip()[:3] in ("Nai", "Two")]
+    assert {(one.get_text()[:4], one.get_fontweight()) for one in texts} == {
+        ("   N", "normal"),
+        ("   T", "normal"),
+    }

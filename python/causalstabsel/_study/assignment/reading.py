@@ -18,7 +18,7 @@ from ..sample.sample import Sample
 from .assignment import Assignment
 from .strata import Strata
 
-_MATCHED = 7  # rows; a smaller group is taken for a matched set
+_MATCHED = 5  # rows; a smaller group is taken for a matched set
 
 
 def _read_propensity(propensity: Any, argument: str, notes: list[str]) -> Column:

@@ -52,13 +52,18 @@ label_texts <- function(column, levels) {
   as.character(ifelse(labels %in% levels, labels, key_text(column)))
 }
 
+some_of <- function(labels) {
+  toString(sprintf("'%s'", utils::head(labels, 6)))
+}
+
 # Positions among the levels: NA for missing, and one past the last for any other label.
 level_positions <- function(recipe, column) {
   labels <- label_texts(column, recipe$levels)
   known <- loose_label(recipe$levels)
   keys <- loose_label(labels)
-  if (is.null(recipe$habits) && setequal(known, c("n", "y"))) {
-    keys[keys %in% ""] <- "n"
+  if (setequal(known, c("n", "y"))) {
+    keys[keys %in% c("0", if (is.null(recipe$habits)) "")] <- "n"
+    keys[keys %in% "1"] <- "y"
   }
   keys[keys %in% c("", NA)] <- loose_label(recipe$habits$blank %||% NA_character_)
   keys[keys %in% unlist(recipe$habits$missing_labels)] <- NA
@@ -68,7 +73,8 @@ level_positions <- function(recipe, column) {
   if (any(unseen)) {
     warn_user(
       "Column '", recipe$covariate, "' has levels that were rare or absent when fitting (",
-      toString(sprintf("'%s'", utils::head(unique(labels[unseen]), 6))), ")."
+      some_of(unique(labels[unseen])), "). Those rows get an average effect. The fit had ",
+      some_of(recipe$levels), "."
     )
   }
   replace(replace(positions, unseen, length(known) + 1), is.na(keys), NA)
@@ -107,7 +113,8 @@ as_numbers <- function(column, name, habits) {
   }
   numbers <- suppressWarnings(as.double(if (is.factor(column)) as.character(column) else column))
   if (!all(is.finite(numbers) | blank)) {
-    input_error("Column '", name, "' must hold finite numbers, as it did when fitting. Convert it.")
+    held <- if (identical(habits$unit, "date")) "dates" else "finite numbers"
+    input_error("Column '", name, "' must hold ", held, ", as it did when fitting. Convert it.")
   }
   replace(numbers, blank, NA) * if (all(blank)) 1 else unit_factor(unit, habits$unit, name)
 }

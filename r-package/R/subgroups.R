@@ -37,6 +37,7 @@ covariate_labels <- function(labels, x) {
 #' @param selected Covariates picked from these data, whose estimates are optimistic: their names,
 #'   or what [causalstabsel()] or [analyze()] returned.
 #' @param by_risk Add groups by cross-fitted baseline risk, if the covariates predict the outcome.
+#'   Its model learns from both arms, so a strong modifier can enter it.
 #' @param object What `subgroup_effects()` returned.
 #' @param measure `"difference"` or `"ratio"`: by default the table's own scale.
 #' @return A data frame with a row for all patients, then one for each group. For each arm it has

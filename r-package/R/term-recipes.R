@@ -22,12 +22,17 @@ cut_tree <- function(code, input, values, evaluate) {
   do.call(call_tree, c("cut", list(input), lapply(constants, value_tree)))
 }
 
+interval_tree <- function(input, breaks) {
+  constants <- list(c(-Inf, breaks, Inf), 0:length(breaks), FALSE, TRUE)
+  do.call(call_tree, c("cut", list(input), lapply(constants, value_tree)))
+}
+
 scale_tree <- function(input, values) {
   centre <- value_tree(attr(values, "scaled:center") %||% 0)
   call_tree("/", call_tree("-", input, centre), value_tree(attr(values, "scaled:scale") %||% 1))
 }
 
-# Any function of one input with few values is a table of those.
+# Any function of inputs with few values is a table of those.
 lookup_tree <- function(input, values, data) {
   keys <- worked_out(input, data, "")
   first <- !duplicated(keys)
@@ -44,6 +49,7 @@ direct_tree <- function(code, of, inputs, values, evaluate) {
   switch(if (name %in% converting_functions) "convert" else name,
     convert = inputs[[1]],
     scale = scale_tree(inputs[[1]], values),
+    findInterval = interval_tree(inputs[[1]], evaluate(code[[3]])),
     cut = cut_tree(code, inputs[[1]], values, evaluate)
   )
 }
@@ -72,8 +78,8 @@ call_as_tree <- function(code, values, data, evaluate) {
   direct <- if (!uses_levels(code, evaluate)) {
     checked_tree(direct_tree(code, of, inputs, values, evaluate), values, data)
   }
-  lone <- is.null(direct) && length(inputs) == 1
-  direct %||% if (lone) checked_tree(lookup_tree(inputs[[1]], values, data), values, data)
+  key <- if (length(inputs) == 1) inputs[[1]] else list(call = "joined", of = unname(inputs))
+  direct %||% if (length(inputs)) checked_tree(lookup_tree(key, values, data), values, data)
 }
 
 part_tree <- function(code, data, evaluate) {

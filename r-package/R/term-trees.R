@@ -25,8 +25,9 @@ plain_numbers <- function(values) {
 
 refuse_term <- function(term) {
   input_error(
-    "The term ", term, " cannot be worked out for one patient alone. Give it as a column of ",
-    "that name, or fit again with it as a column of the data."
+    "The term ", term, " cannot be worked out for one patient alone: it uses other rows, or a ",
+    "function that cannot be saved. Give it as a column of that name, or fit again with it as a ",
+    "column of the data."
   )
 }
 
@@ -34,14 +35,15 @@ binned <- function(values, breaks, labels, right, closed) {
   labels[.bincode(values, breaks, right != 0, closed != 0)]
 }
 
+joined <- function(...) {
+  do.call(paste, c(lapply(list(...), key_text), sep = "|"))
+}
+
 looked_up <- function(term, values, keys, outputs) {
   places <- match(key_text(values), key_text(keys))
   unseen <- unique(key_text(values)[is.na(places) & !is.na(values)])
   if (length(unseen)) {
-    warn_user(
-      term, " is missing for values that the fit did not have (",
-      toString(sprintf("'%s'", utils::head(unseen, 6))), ")."
-    )
+    warn_user(term, " is missing for values that the fit did not have (", some_of(unseen), ").")
   }
   outputs[places]
 }
@@ -61,7 +63,7 @@ worked_out <- function(tree, data, term) {
   }
   functions <- c(
     mget(row_functions, baseenv()),
-    cut = binned, lookup = function(...) looked_up(term, ...)
+    cut = binned, joined = joined, lookup = function(...) looked_up(term, ...)
   )
   if (!isTRUE(tree$call %in% names(functions))) {
     refuse_term(term)

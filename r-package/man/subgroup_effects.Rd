@@ -39,7 +39,8 @@ or what \code{\link[=causalstabsel]{causalstabsel()}} or \code{\link[=analyze]{a
 
 \item{n_groups}{Groups at round quantiles, for a number without \code{cuts} and for predictions.}
 
-\item{by_risk}{Add groups by cross-fitted baseline risk, if the covariates predict the outcome.}
+\item{by_risk}{Add groups by cross-fitted baseline risk, if the covariates predict the outcome.
+Its model learns from both arms, so a strong modifier can enter it.}
 }
 \value{
 A data frame with a row for all patients, then one for each group. For each arm it has

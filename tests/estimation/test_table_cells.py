@@ -82,6 +82,20 @@ def test_a_group_that_all_fared_the_same_gets_newcombes_interval(events):
     assert_allclose([row["difference_low"], row["difference_high"]], theirs, atol=1e-3)
 
 
+def test_a_full_group_has_an_interval_for_its_risk_ratio_and_pins_no_other():
+    found = table(*from_cells(u=(30, 30, 30, 30), v=(60, 100, 40, 100)), scale="ratio")
+    wilson = sm.stats.proportion_confint(30, 30, method="wilson")[0]
+    assert_allclose(found.loc["u", ["ratio_low", "ratio_high"]].tolist(), [wilson, 1 / wilson])
+    assert found["ratio_shrunken"]["v"] > 1.2
+
+
+def test_a_risk_difference_stays_within_one():
+    row = table(*from_cells(u=(20, 20, 0, 20), v=(45, 150, 45, 150))).loc["u"]
+    assert row["difference_high"] == 1
+    assert 0.97 < row["difference"] <= 1
+    assert row["difference_shrunken_high"] <= 1
+
+
 @pytest.fixture
 def drawn():
     rng, n = np.random.default_rng(0), 1500
@@ -106,6 +120,27 @@ def test_a_rate_difference_is_that_of_the_rates_when_events_end_the_exposure(dra
     life = rng.exponential(np.where(z, 10, 5))
     found = table(X, 1 * (life < 3), z, exposure=np.minimum(life, 3), scale="ratio")
     assert_allclose(found["difference"], found["mean_treated"] - found["mean_control"])
+
+
+def test_a_group_with_little_exposure_in_one_arm_keeps_its_own_rates(drawn):
+    rng, X, _ = drawn
+    z = 1 * (rng.random(len(X)) < np.where(X["a"] > 0, 0.7, 0.3))
+    years = np.where((X["g"] == "v") & (z == 1), 0.05, 1)
+    y = rng.poisson(years * 2 * np.exp(X["a"] / 2))
+    row = table(X, y, z, exposure=years, scale="ratio", propensity=None).loc["v"]
+    poisson = 1.96 * row["mean_treated"] / row["events_treated"] ** 0.5
+    assert row["difference_high"] - row["difference"] == pytest.approx(poisson, rel=0.3)
+    assert row["difference_low"] < 0 < row["difference_high"]
+
+
+@pytest.mark.parametrize("estimand", ["rmst", "survival"])
+def test_a_group_not_followed_to_the_horizon_has_only_a_hazard_ratio(drawn, estimand):
+    rng, X, z = drawn
+    life, end = rng.exponential(5, len(z)), np.where(X["g"] == "v", 1.5, 8)
+    found = table(X, np.minimum(life, end), z, event=life < end, horizon=5, estimand=estimand)
+    assert found["difference"].isna().tolist() == [False, False, True]
+    assert "before the horizon" in found["difference_note"]["v"]
+    assert found["ratio"].notna().all()
 
 
 def test_a_rate_ratios_error_allows_for_unequal_exposure(drawn):

@@ -28,6 +28,7 @@ def test_a_blank_beside_a_lone_flag_is_no(saved, blank):
     found = saved(pd.DataFrame({"flag": np.where(DAYS > 300, "Y", None)}), 2 * (DAYS > 300))
     assert_allclose(found.predict(pd.DataFrame({"flag": [blank, "Y"]})), [0, 2], atol=0.15)
     assert_allclose(found.predict(pd.DataFrame({"flag": [blank]})), [0], atol=0.15)
+    assert_allclose(found.predict(pd.DataFrame({"flag": [False, True]})), [0, 2], atol=0.15)
 
 
 def test_durations_are_read_in_any_unit(saved):
@@ -96,6 +97,8 @@ def test_a_formulas_terms_are_worked_out_alike_in_both_languages(rscript, tmp_pa
         "as.numeric(grade)",
         'ifelse(grade %in% c("a", "c"), 1, 0)',
         'relevel(grade, "b")',
+        "findInterval(days, c(200, 400))",
+        "interaction(grade, other > 0)",
         "pmin(sqrt(days), 20)",
     ]
     rows = pd.DataFrame({"days": DAYS, "other": OTHER, "z": Z, "noise": NOISE})

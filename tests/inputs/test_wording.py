@@ -61,3 +61,11 @@ def test_words_that_settle_nothing_are_asked_about():
     assert (
         "`event_level`" in read_study(X, labelled(FIRST, "Pain", "Pain-free")[0], SECOND).notes[0]
     )
+
+
+def test_two_treatments_draw_a_warning_unless_one_is_a_control():
+    assert (
+        "`treated`" in read_study(X, TIME, labelled(FIRST, "Surgery", "Drug therapy")[0]).notes[0]
+    )
+    study = read_study(X, TIME, labelled(FIRST, "Conservative treatment", "Surgery")[1])
+    assert (study.assignment.labels[1], study.notes) == ("Surgery", [])

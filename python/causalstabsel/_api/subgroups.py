@@ -129,7 +129,8 @@ def subgroup_effects(
     n_groups : int, default=4
         Groups at round quantiles, for numbers without ``cuts`` and for baseline risk.
     by_risk : bool, default=True
-        Add groups by cross-fitted baseline risk, if the covariates predict the outcome.
+        Add groups by cross-fitted baseline risk, if the covariates predict the outcome. Its model
+        learns from both arms, so a strong modifier can enter it.
     **options
         Any argument of ``CausalStabSel`` or of its ``fit``.
 

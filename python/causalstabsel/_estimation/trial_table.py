@@ -60,7 +60,7 @@ def _effects(grouping: Grouping, scores: Scores) -> dict[str, Array]:
     estimates = scores.measure.linear(estimates)
     if (known := ~np.isnan(estimates)).any():
         estimates[known], errors[known] = shrunken(estimates[known], errors[known])
-    posterior = scores.shown(interval_columns(estimates, errors, np.inf))
+    posterior = scores.shown(scores.possible(interval_columns(estimates, errors, np.inf)))
     parts = {"": "estimate", "_low": "ci_low", "_high": "ci_high"}
     columns = {f"{name}_p_interaction": found["joint_p_value"].to_numpy()}
     columns[f"{name}_note"] = found["note"].to_numpy()

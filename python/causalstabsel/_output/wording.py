@@ -33,7 +33,7 @@ def with_interval(
 ) -> str:
     """To the decimals that give the interval's half-width two digits, or a ratio's one."""
     if pd.isna(estimate):
-        return "too few to estimate"
+        return "not estimable"
     leading = -math.floor(math.log10(max((high - low) / 2, 1e-12)))  # the first digit's place
     decimals = min(max(leading, 2) if measure.logarithmic else max(leading + 1, 0), 12)
     texts = [

@@ -58,6 +58,7 @@ def _usable_rows(
     arms: Binary,
     offered: Array,
     missing: str,
+    copies: int,
     notes: list[str],
 ) -> tuple[Array, dict[str, int]]:
     """Rows in either arm with a known outcome and some weight, and the counts of the others."""
@@ -81,7 +82,8 @@ def _usable_rows(
         "their weight is zero": weightless,
     }
     notes += [
-        f"{left.sum():,} of {offered.sum():,} rows were left out because {reason}."
+        f"{left.sum() // copies:,} of {offered.sum() // copies:,} rows were left out because "
+        f"{reason}."
         for reason, left in reasons.items()
         if left.any()
     ]
@@ -136,11 +138,12 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
         columns.setdefault("clusters", Column(imputations.patient.astype(float)))
 
     arms = code_treatment(columns["treatment"], given.treated, given.control, notes)
-    rows, left_out = _usable_rows(vectors, columns, arms, offered, missing, notes)
+    copies = n_imputations or 1
+    rows, left_out = _usable_rows(vectors, columns, arms, offered, missing, copies, notes)
     table = table if rows.all() else table.take_rows(rows)
     check_cells(table, missing)
     outcome = read_outcome(Offered(columns, rows, given, scale, notes))
-    sample = read_sample(columns, rows, n_imputations or 1, notes)
+    sample = read_sample(columns, rows, copies, notes)
     study = Study(
         table=table,
         n_candidates=len(input_names),

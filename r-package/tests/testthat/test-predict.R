@@ -13,7 +13,7 @@ expect_near <- function(found, expected) {
 test_that("a gap beside a lone flag is no, and durations are read in any unit", {
   flagged <- with_effect(2 * trial$female)
   flagged$flag <- ifelse(trial$female, "Y", NA)
-  expect_near(predict(analysed(y ~ arm | flag, flagged), data.frame(flag = NA)), 0)
+  expect_near(predict(analysed(y ~ arm | flag, flagged), data.frame(flag = c(NA, TRUE))), c(0, 2))
   timed <- with_effect(trial$age / 10)
   timed$wait <- as.difftime(trial$age, units = "days")
   weeks <- data.frame(wait = as.difftime(c(7, 10), units = "weeks"))

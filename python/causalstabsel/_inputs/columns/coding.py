@@ -78,6 +78,13 @@ def _doubting_free(coded: Binary, words: dict[str, int]) -> Binary:
     return replace(coded, guessed=True) if doubtful and _by_words(labels, words) is None else coded
 
 
+def _may_both_be_treatments(arms: Binary) -> bool:
+    """As "Drug therapy" and "Surgery" are: only a control's label would settle it."""
+    zero, one = label_key(arms.zero), label_key(arms.one)
+    worded = leaning(one, ARM_WORDS, zero) > 0 and leaning(zero, ARM_WORDS, one) == 0
+    return worded and not (negates(zero, one) or adds_to(one, zero))
+
+
 def _one_value(column: Column, argument: str) -> str:
     """For a column with a single value: whether its blanks may be the other."""
     gaps = int(np.isnan(column.values).sum())
@@ -105,7 +112,7 @@ def code_treatment(column: Column, treated: Any, control: Any, notes: list[str])
         one = _by_wording(labels, ARM_WORDS)
         arms = _code(column, _by_relation(labels, adds_to) if one is None else one)
         arms = _doubting_free(arms, ARM_WORDS)
-        if arms.guessed:
+        if arms.guessed or _may_both_be_treatments(arms):
             notes.append(
                 f"'{arms.one}' is taken as the treated arm and '{arms.zero}' as the control, by "
                 f"their {'order' if one is None else 'wording'} alone. That sets the sign of every "

@@ -85,14 +85,17 @@ def _positions(
     exact = {tidy_text(level): k for k, level in enumerate(levels)}
     loose = {_loose(level): k for k, level in enumerate(levels)}
     gap = exact.get(habits["blank"], UNSEEN) if "blank" in habits else MISSING
-    loose[""] = loose["n"] if not habits and set(loose) == {"n", "y"} else gap
+    flag = set(loose) == {"n", "y"}
+    loose[""] = loose["n"] if flag and not habits else gap
+    loose |= {"0": loose["n"], "1": loose["y"]} if flag else {}
     loose |= dict.fromkeys(habits.get("missing_labels", ()), MISSING)
     codes, labels = pd.factorize(series.astype(object))
     labels = [0 if label == XPT_ZERO else label for label in labels]
     found = [exact.get(tidy_text(label), loose.get(_loose(label), UNSEEN)) for label in labels]
     if unseen := [label_text(one) for one, at in zip(labels, found, strict=True) if at == UNSEEN]:
         notes.append(
-            f"{name} has levels that were rare or absent when fitting ({listing(unseen)})."
+            f"{name} has levels that were rare or absent when fitting ({listing(unseen)}). Those "
+            f"rows get an average effect. The fit had {listing(levels)}."
         )
     return np.array([*found, gap])[codes]
 
@@ -128,7 +131,8 @@ def _unit_factor(given: str, fitted: str | None, name: str, notes: list[str]) ->
 def _numbers(habits: Mapping[str, Any], series: pd.Series, name: str, notes: list[str]) -> Array:
     column = read_series(_by_value(series), name, notes)
     if (column.kind == "factor" and column.levels) or np.isinf(column.values).any():
-        raise InputError(f"{name} must hold finite numbers, as it did when fitting. Convert it.")
+        held = "dates" if habits.get("unit") == "date" else "finite numbers"
+        raise InputError(f"{name} must hold {held}, as it did when fitting. Convert it.")
     if np.isnan(column.values).all():
         return column.values
     unit = "date" if column.kind == "date" else column.habits.get("unit", "number")

@@ -46,6 +46,11 @@ def _cut(values: Array, breaks: Array, labels: Array, right: Array, closed: Arra
     return np.concatenate([[np.nan], labels, [np.nan]])[bins]
 
 
+def _joined(*parts: Array) -> Array:
+    keys = ([key or "NA" for key in row] for row in zip(*map(_keys, parts), strict=True))
+    return np.array(["|".join(row) for row in keys], object)
+
+
 _COMPARISONS = {
     "<": np.less,
     "<=": np.less_equal,
@@ -79,6 +84,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "round": lambda values, digits=(0,): np.round(values, int(digits[0])),
     "as.numeric": lambda values: pd.to_numeric(values, errors="coerce"),
     "cut": _cut,
+    "joined": _joined,
 }
 
 
@@ -104,8 +110,9 @@ def worked_out(
     functions = _FUNCTIONS | {"lookup": partial(_looked_up, term, notes)}
     if tree.get("call") not in functions:
         raise InputError(
-            f"The term {term} cannot be worked out for one patient alone. Give it as a column of "
-            "that name, or fit again with it as a column of the data."
+            f"The term {term} cannot be worked out for one patient alone: it uses other rows, or a "
+            "function that cannot be saved. Give it as a column of that name, or fit again with it "
+            "as a column of the data."
         )
     inputs = [worked_out(one, column, term, notes) for one in tree["of"]]
     with np.errstate(all="ignore"):

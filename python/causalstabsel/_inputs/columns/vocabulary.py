@@ -20,7 +20,7 @@ ARM_WORDS = (
     _words("treated treatment trt active intervention exposed experimental investigational", 1)
     | _words("drug verum", 1)
     | _words("control controls ctrl ctl comparator reference obs observation waitlist waiting", -2)
-    | _words("standard usual soc conventional supportive bsc routine", -2)
+    | _words("standard usual soc conventional supportive bsc routine conservative", -2)
     | _words("placebo pbo sham vehicle dummy saline", -3)
 )
 EVENT_WORDS = (

@@ -95,6 +95,18 @@ def check_follow_up(
         )
 
 
+def ends_early(time: Array, event: Array, horizon: float, area: bool) -> bool:
+    """Whether censoring leaves over a fifth of the survival at the horizon, or of its area, unseen.
+
+    That is S(last time), by Nelson and Aalen's estimate, times any share of the area that is left.
+    """
+    if time.max() >= horizon or event.all():
+        return False
+    in_order = event[np.lexsort((-event, time))]
+    survival = np.exp(-np.sum(in_order / np.arange(len(time), 0, -1)))
+    return bool(survival * (1 - time.max() / horizon if area else 1) > 0.2)
+
+
 def refuse_blank_censoring(event: Column, time: Column) -> None:
     blank = np.isnan(event.values) & ~np.isnan(time.values)
     if blank.mean() > 0.02 and len(labels := event.used()[1]) == 1:

@@ -184,6 +184,18 @@ class Outcome(ABC):
         """How far off a group's difference may be, if its arms have too few events to say."""
         return NO_MARGINS
 
+    def ratio_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
+        """The same for a log ratio. Few events widen its interval of themselves."""
+        return NO_MARGINS
+
+    def unobserved(self, cells: Sequence[Array]) -> str:
+        """Why a group's difference would rest on the other groups, if it would."""
+        return ""
+
+    @property
+    def largest_difference(self) -> float:
+        return np.inf
+
     @property
     def person_time(self) -> Array | None:
         """What a group's total is divided by, if not by its patients."""

@@ -51,6 +51,12 @@ def _score_margins(mean: float, size: float, bounded: bool) -> Margins:
     return Margins(mean - (linear - half) / square, (linear + half) / square - mean)
 
 
+def _joined(control: Margins, treated: Margins) -> Margins:
+    return Margins(
+        math.hypot(treated.below, control.above), math.hypot(treated.above, control.below)
+    )
+
+
 def event_margins(
     events: Array, cells: Sequence[Array], sample: Sample, time: Array | None = None
 ) -> Margins:
@@ -62,9 +68,17 @@ def event_margins(
         fewest = min(fewest, count, size - count if time is None else count)
         size *= 1 if time is None else float(own.mean(time[cell]))
         arms.append(_score_margins(count / size, size, bounded=time is None))
-    control, treated = arms
-    if fewest >= _SPARSE:
-        return NO_MARGINS
-    return Margins(
-        math.hypot(treated.below, control.above), math.hypot(treated.above, control.below)
-    )
+    return NO_MARGINS if fewest >= _SPARSE else _joined(*arms)
+
+
+def full_cell_margins(events: Array, cells: Sequence[Array], sample: Sample) -> Margins:
+    """For the log ratio of risks, from the arms in which nearly everyone has the event."""
+    arms = []
+    for cell in cells:
+        risk, size = float(sample.take(cell).mean(events[cell])), sample.effective_count(cell)
+        if risk > 0.5 and size * (1 - risk) < _SPARSE:
+            below, above = _score_margins(risk, size, bounded=True)
+            arms.append(Margins(-math.log1p(-below / risk), math.log1p(above / risk)))
+        else:
+            arms.append(NO_MARGINS)
+    return _joined(*arms)

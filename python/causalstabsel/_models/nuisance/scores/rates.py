@@ -10,46 +10,56 @@ from ...._types import Array
 from ..relative import LinkFit
 from .scores import DifferenceScores, Linearisation, Scores
 
+_FAINT = 0.01  # a change in the propensity
+
 
 @dataclass(frozen=True)
 class RateScores(Scores):
-    """A group's rate in arm z is  mean(Y_z) / mean(T_z),  for a row's doubly robust
+    """A group's doubly robust rate in arm z, for the model's rate m and v = [arm z] / P(z | x):
 
-        Y_z = m_z + [arm z] (y - m_z) / P(z | x)
+        r_z = mean(m_z) + mean(v (y - u_z m_z)) / (u_z mean(v)),    u_z = mean(v t) / mean(v).
 
-    and likewise T_z. That is no mean of one score, so it is linearised within each group.
+    That is no mean of one score, so it is linearised within each group.
     """
 
-    events: Array  # as (row, arm)
-    times: Array
+    inverse: Array  # v, as (row, arm)
+    modelled: Array  # m
+    time: Array
 
     measure = DifferenceScores.measure
 
     @staticmethod
     def of(study: Study, time: Array, fit: LinkFit, propensity: Array, differ: bool) -> Scores:
-        """Unless the arms ``differ``, a trial's rates are the plain ones that its table shows."""
+        """Unless the arms differ, m is zero, which leaves the plain rates of the table."""
         assignment, sample, y = study.assignment, study.sample, study.outcome.y
-        adjusted = differ or assignment.estimated
-        chance = propensity if adjusted else assignment.expected(sample)
+        plain = assignment.expected(sample)
+        adjusted = differ or (assignment.estimated and np.abs(propensity - plain).max() > _FAINT)
+        chance = propensity if adjusted else plain
         inverse = np.column_stack(assignment.arms) / np.column_stack([1 - chance, chance])
-        usual = adjusted * sample.mean(inverse * time[:, None]) / sample.mean(inverse)
         predictors = np.column_stack([fit.prognosis, fit.prognosis + fit.effect])
-        expected = usual * np.exp(predictors) * (y.sum() / time.sum())
-        events = expected + inverse * (y[:, None] - expected)
-        times = usual + inverse * (time[:, None] - usual)
-        return RateScores(study.outcome, assignment, sample, events, times)
+        modelled = adjusted * np.exp(predictors) * (y.sum() / time.sum())
+        return RateScores(study.outcome, assignment, sample, inverse, modelled, time)
 
     def take(self, rows: Array) -> Scores:
-        return RateScores(*self._owners_on(rows), self.events[rows], self.times[rows])
+        parts = self.inverse[rows], self.modelled[rows], self.time[rows]
+        return RateScores(*self._owners_on(rows), *parts)
 
     def _values(self, groups: Array) -> Array:
-        """r_1 - r_0, plus the difference between the arms of (Y - r T) / mean(T)."""
+        """The difference between the arms of r_z plus each row's influence on it."""
         weights = self.sample.weights[:, None] * groups
-        shares = weights / weights.sum(axis=0)
-        events, times = (groups @ (shares.T @ own) for own in (self.events, self.times))
-        times = np.maximum(times, 1e-3 * np.abs(self.times).mean())
-        rates = events / times
-        return np.diff(rates + (self.events - rates * self.times) / times)[:, 0]
+
+        def mean(values: Array) -> Array:
+            return np.asarray(groups @ ((weights / weights.sum(axis=0)).T @ values))
+
+        y, time = self.outcome.y[:, None], self.time[:, None]
+        inverse = self.inverse / mean(self.inverse)
+        usual = mean(inverse * time)
+        left = y / usual - self.modelled
+        rates = mean(self.modelled + inverse * left)
+        uneven = mean(inverse * y) / usual * (time / usual - 1)
+        influence = self.modelled - mean(self.modelled)
+        influence += inverse * (left - mean(inverse * left) - uneven)
+        return np.diff(rates + influence)[:, 0]
 
     @property
     def linearised(self) -> Linearisation:

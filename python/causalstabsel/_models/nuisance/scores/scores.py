@@ -12,7 +12,7 @@ from scipy import special
 from ...._study.assignment.assignment import MIN_ARM_IN_GROUP, Assignment
 from ...._study.outcomes.outcome import Outcome
 from ...._study.outcomes.scales import DIFFERENCE, RATIO, Measure
-from ...._study.outcomes.sparse_cells import NO_MARGINS, Margins
+from ...._study.outcomes.sparse_cells import Margins
 from ...._study.sample.sample import Sample
 from ...._study.sample.sandwich import NORMAL_POINT, RobustFit, interval_columns
 from ...._types import Array
@@ -92,18 +92,24 @@ class Scores(ABC):
             columns["p_value"] = np.where(flat, 1 + 0 * noise, columns["p_value"])
         below, above = np.transpose([self.margins(inside) for inside in groups])
         if not (below.any() or above.any()):
-            return columns
+            return self.possible(columns)
         estimate = columns["estimate"]
         low = np.minimum(columns["ci_low"], estimate - below)
         high = np.maximum(columns["ci_high"], estimate + above)
         towards_zero = np.maximum(np.where(estimate > 0, below, above), 1e-300)
         least_p = 2 * special.ndtr(-NORMAL_POINT * np.abs(estimate) / towards_zero)
-        return columns | {
+        wider = {
             "std_error": np.maximum(columns["std_error"], (below + above) / (2 * NORMAL_POINT)),
             "ci_low": low,
             "ci_high": high,
             "p_value": np.maximum(columns["p_value"], least_p),
         }
+        return self.possible(columns | wider)
+
+    def possible(self, columns: dict[str, Array]) -> dict[str, Array]:
+        """Groups' effects and intervals, within the range that the outcome allows."""
+        most = self.outcome.largest_difference
+        return columns | {name: np.clip(columns[name], -most, most) for name in _ENDS}
 
     def _overall(self) -> dict[str, Array]:
         fit = self.regress(np.ones((self.sample.n_rows, 1)))
@@ -114,7 +120,11 @@ class Scores(ABC):
 
     def compares(self, inside: Array) -> bool:
         """Whether a group says anything at all about its effect."""
-        return all(cell.any() for cell in self.assignment.cells(inside))
+        both = all(cell.any() for cell in self.assignment.cells(inside))
+        return both and not self._unobserved(inside)
+
+    def _unobserved(self, inside: Array) -> str:
+        return "" if inside.all() else self.outcome.unobserved(self.assignment.cells(inside))
 
     def lack(self, inside: Array) -> str:
         """Why a group cannot have an interval that holds. Empty if it can."""
@@ -123,8 +133,11 @@ class Scores(ABC):
             return f"an arm has under {MIN_ARM_IN_GROUP} patients"
         if not self.sample.has_units_for(cells):
             return "there are too few clusters"
-        enough = self.outcome.has_enough(inside, self.measure)
-        return "" if enough else "there are too few events, or patients without one"
+        if not self.outcome.has_enough(inside, self.measure):
+            return "there are too few events, or patients without one"
+        if self.outcome.is_flat(inside, self.measure) and not any(self.margins(inside)):
+            return "every patient has the same outcome, which leaves no spread to judge by"
+        return self._unobserved(inside)
 
     def can_estimate(self, inside: Array) -> bool:
         return not self.lack(inside)
@@ -209,8 +222,13 @@ class RatioScores(Scores):
         return replace(self, sample=sample, fit=fit)
 
     def margins(self, inside: Array) -> Margins:
-        """Few events widen a ratio's interval of themselves."""
-        return NO_MARGINS
+        return self.outcome.ratio_margins(self.assignment.cells(inside), self.sample)
+
+    def possible(self, columns: dict[str, Array]) -> dict[str, Array]:
+        return columns
+
+    def _unobserved(self, inside: Array) -> str:
+        return ""
 
     def compares(self, inside: Array) -> bool:
         return super().compares(inside) and self.fit.link.is_informative(inside)

@@ -30,7 +30,8 @@ class Rates(Outcome):
     def check_arguments(cls, given: StudyArguments, scale: Scale) -> None:
         if given.exposure is not None and scale.name != "ratio":
             raise InputError(
-                "`exposure` is for rate ratios. Set `scale` to 'ratio', or leave it out."
+                "`exposure` is for rate ratios, and so is an offset. Set `scale` to 'ratio', or "
+                "leave it out."
             )
 
     @classmethod

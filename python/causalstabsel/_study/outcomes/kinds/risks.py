@@ -13,7 +13,14 @@ from ...sample.sample import Sample
 from ..links.link import Link, LogitLink
 from ..outcome import Offered, Outcome, Planning, Tally
 from ..scales import DIFFERENCE, RATIO, Measure, recorded_scale
-from ..sparse_cells import Margins, event_margins, has_enough_events, rarer_of
+from ..sparse_cells import (
+    NO_MARGINS,
+    Margins,
+    event_margins,
+    full_cell_margins,
+    has_enough_events,
+    rarer_of,
+)
 from ..words import Words, event_text, ratio_advice
 
 
@@ -66,6 +73,13 @@ class Risks(Outcome):
 
     def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
         return event_margins(self.y, cells, sample)
+
+    def ratio_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
+        return NO_MARGINS if self._on_odds else full_cell_margins(self.y, cells, sample)
+
+    @property
+    def largest_difference(self) -> float:
+        return 1.0
 
     def with_ratio(self, assignment: Assignment) -> Outcome:
         return self.rescaled_if_finite("ratio", self.y, assignment)

@@ -19,6 +19,7 @@ from ..censoring import FollowUp, uncensored_outcome
 from ..follow_up import (
     check_follow_up,
     check_times,
+    ends_early,
     read_horizon,
     refuse_blank_censoring,
     split_outcome,
@@ -166,7 +167,8 @@ class Times(Outcome):
 
     def is_flat(self, inside: Array, measure: Measure) -> bool:
         had = self._by_horizon[inside]
-        return measure == DIFFERENCE and (not had.any() or (self.estimand != "rmst" and had.all()))
+        alike = not had.any() or (self.estimand == "survival" and had.all())
+        return measure == DIFFERENCE and bool(alike)
 
     def sparse_margins(self, cells: Sequence[Array], sample: Sample) -> Margins:
         """As for the risk by the horizon, where an event costs a typical event's lost time."""
@@ -176,6 +178,17 @@ class Times(Outcome):
         lost = math.sqrt(np.mean((self.horizon - self.y[had]) ** 2)) if had.any() else self.horizon
         common = min(had[cell].mean() for cell in cells) > 0.5
         return NO_MARGINS if common else event_margins(had, cells, sample).times(-lost)
+
+    def unobserved(self, cells: Sequence[Array]) -> str:
+        area = self.estimand == "rmst"
+        short = any(
+            ends_early(self.y[cell], self.event[cell], self.horizon, area) for cell in cells
+        )
+        return "follow-up in an arm ends well before the horizon" * short
+
+    @property
+    def largest_difference(self) -> float:
+        return self.horizon if self.estimand == "rmst" else 1.0
 
     def with_ratio(self, assignment: Assignment) -> Outcome:
         return self.rescaled_if_finite("hazard_ratio", self.event, assignment)

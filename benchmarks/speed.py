@@ -84,12 +84,12 @@ def panels(bench: Bench) -> Iterator[Row]:
 
 
 def nuisances(bench: Bench) -> Iterator[Row]:
-    """What searching the nuisances costs. Times are sums over three data sets."""
+    """What searching the nuisances costs. Times are sums over the data sets."""
     for name, (draw, known) in SEARCHED.items():
         times = np.zeros(2)
-        for data in map(draw, range(3)):
+        for data in map(draw, range(N_DATA_SETS)):
             np.savez(bench.scratch / "data.npz", X=data.X, y=data.y, treatment=data.treatment)
-            times += [bench.run(who, 2, 3, known)["warm"] for who in ("ours", "0.2.0")]
+            times += [bench.run(who, 2, 2, known)["warm"] for who in ("ours", "0.2.0")]
         yield Row(name, "our version 0.2.0", *times)
 
 

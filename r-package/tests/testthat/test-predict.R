@@ -3,8 +3,8 @@ analysed <- function(formula, rows) {
   found <- suppressWarnings(analyze(formula, rows, n_pairs = 5, seed = 1))
   read_result(write_result(found, withr::local_tempfile()))
 }
-with_effect <- function(effect, ...) {
-  withr::with_seed(2, transform(trial, y = arm * effect + rnorm(300) / 5, ...))
+with_effect <- function(effect, rows = trial) {
+  cbind(rows, y = rows$arm * effect + withr::with_seed(2, rnorm(300)) / 5)
 }
 expect_near <- function(found, expected) {
   testthat::expect_lt(max(abs(found - expected)), 0.2)

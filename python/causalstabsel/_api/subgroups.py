@@ -53,13 +53,14 @@ def _read_cuts(given: Any, name: str, study: Study) -> Array:
             f"`cuts` for '{name}' must be numbers if it holds numbers, and dates if dates. To "
             "group a factor otherwise, merge its levels."
         )
-    unit, own = (one.get("unit") for one in (cuts.habits, column.habits))
-    if unit in SECONDS and own not in SECONDS:
+    if not cuts.is_duration:
+        return np.unique(finite)
+    if not column.is_duration:
         raise InputError(
             f"`cuts` for '{name}' have a unit of time, but it holds plain numbers, whose unit is "
             "unknown. Give the cuts as numbers in that unit."
         )
-    return np.unique(finite * (SECONDS[unit] / SECONDS[own] if unit in SECONDS else 1))
+    return np.unique(finite * (SECONDS[cuts.habits["unit"]] / SECONDS[column.habits["unit"]]))
 
 
 def read_layout(study: Study, n_groups: Any, cuts: Any, labels: Any) -> Layout:

@@ -111,20 +111,18 @@ def read_assignment(
 
 def pairing_notes(assignment: Assignment, sample: Sample) -> list[str]:
     """Neither small strata nor small clusters get a baseline of their own."""
-    strata, notes = assignment.strata, []
-    if strata.given and sample.independent:
-        small = (np.bincount(strata.codes) < _MATCHED)[strata.codes].mean()
-        notes += [
+    strata = assignment.strata
+    if sample.independent:
+        small = (np.bincount(strata.codes) < _MATCHED)[strata.codes].mean() if strata.given else 0
+        return [
             f"{small:.0%} of rows are in `strata` of under {_MATCHED}, as matched pairs are. Those "
             "share one baseline, so rows are not compared within them, and errors ignore the "
             "matching. Give the label as `clusters` too; a ratio is then still an unmatched one."
         ] * bool(small > 0.5)
     sizes = np.bincount(sample.units)
     mixed = np.bincount(sample.units, assignment.treatment) % sizes > 0
-    if (mixed & (sizes < _MATCHED * sample.copies)).mean() > 0.9:
-        notes.append(
-            "Nearly all `clusters` are small and hold both arms, as in a crossover or a matched "
-            "study. Error rates hold, but rows are not compared within clusters, so power is lost. "
-            "For pairs with a numeric outcome, regress their differences as a check."
-        )
-    return notes
+    return [
+        "Nearly all `clusters` are small and hold both arms, as in a crossover or a matched "
+        "study. Error rates hold, but rows are not compared within clusters, so power is lost. "
+        "For pairs with a numeric outcome, regress their differences as a check."
+    ] * bool((mixed & (sizes < _MATCHED * sample.copies)).mean() > 0.9)

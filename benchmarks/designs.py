@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from assignments import ARMS, DOSES, SETS
 from causalstabsel import simulate
 from causalstabsel._api.simulation import standardise
 from causalstabsel.datasets import load_birthweight
@@ -202,4 +203,4 @@ USUAL: dict[str, Callable[[int], Trial]] = {
     "n = 500, p = 10,000": partial(linear, n=500, p=10_000, n_modifiers=3, n_prognostic=3, snr=3),
 }
 DESIGNS = USUAL | NOISES | MISFITS | MILLIONS | FEW | SCALES | SAMPLES
-DESIGNS |= LOSSES | VISITS | RANDOM | MARKERS
+DESIGNS |= LOSSES | VISITS | RANDOM | MARKERS | ARMS | DOSES | SETS

@@ -19,6 +19,8 @@ class Trial:
     arguments: dict[str, Any] = field(default_factory=dict)
     # A covariate that holds exactly the same split as a modifier: that modifier
     aliases: dict[str, str] = field(default_factory=dict)
+    # With several arms: each modifier, with every arm whose effect it changes
+    marks: set[tuple[str, str]] | None = None
 
     def credited(self, names: Iterable[str]) -> set[str]:
         """Selected covariates, with each alias as the modifier that it cannot be told from."""

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from causalstabsel import simulate
+from causalstabsel import CausalStabSel, simulate
 from matplotlib import pyplot
 from nuisances import threshold_confounding
 from reporting import DOCS, OTHERS, OURS, record, save
@@ -127,6 +127,19 @@ def scales(bench: Bench) -> Iterator[Row]:
         yield Row(name, "the difference", ours["peak"] / 1e9, other["peak"] / 1e9, "GB")
 
 
+def arms(bench: Bench) -> Iterator[Row]:
+    """The same patients, with the treated arms pooled or apart. Times are sums over data sets."""
+    for n, p in ((900, 20), (1_000, 50), (100_000, 30)):
+        times = np.zeros(2)
+        for seed in range(N_DATA_SETS if n < 10_000 else 1):
+            data = simulate("nonlinear", n=n, p=p, random_state=seed)
+            arm = data.treatment * (1 + np.arange(n) % 2)
+            model = CausalStabSel(random_state=0, n_jobs=2, progress=False)
+            fits = (partial(model.fit, data.X, data.y, z, control=0) for z in (arm, data.treatment))
+            times += in_turns([*fits], 3)
+        yield Row(f"Three arms, {n:,} by {p}", "two arms", *times)
+
+
 def start(bench: Bench) -> Iterator[Row]:
     bench.data("nonlinear")
     for name in ("compiling", "from the cache"):
@@ -187,7 +200,7 @@ def picture(table: pd.DataFrame) -> Any:
 
 
 def main() -> None:
-    every = peer, panels, nuisances, cores, grid, scales, start, tall, wide, bridge
+    every = peer, panels, nuisances, cores, grid, scales, arms, start, tall, wide, bridge
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")

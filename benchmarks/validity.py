@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from assignments import ARMS, DOSES, SETS
 from causalstabsel import CausalStabSel, CausalStabSelWarning, Result, __version__
 from causalstabsel.compare._trials import run_trials
 from designs import DESIGNS, USUAL
@@ -49,6 +50,9 @@ FAMILIES = {
     "Events seen at visits": VISITS,
     "Nuisances drawn at random": RANDOM,
     "Skewed markers": MARKERS,
+    "Several arms": ARMS,
+    "Doses": DOSES,
+    "Matched sets": SETS,
 }
 WIDE = "n = 500, p = 10,000"
 MISFIT = "confounders with an unfittable prognostic function"
@@ -71,6 +75,8 @@ DEFAULT_TRIALS = {
     **{design: 200 for design in MARKERS if design.startswith("marker")},
     **dict.fromkeys(["product, n = 500", "imputed by arm", "imputed across arms"], 400),
     **dict.fromkeys(MILLIONS, 10),
+    **dict.fromkeys([*DOSES, *SETS], 200),
+    **dict.fromkeys([*[*ARMS][:4], "randomised dose"], 400),
 }
 # configuration: (settings, trials by design)
 STUDIES: dict[str, tuple[dict[str, Any], dict[str, int]]] = {
@@ -109,6 +115,17 @@ def fit(configuration: str, trial: Trial, seed: int) -> Result:
     return model.fit(trial.X, trial.y, trial.treatment, **trial.arguments).result_
 
 
+def marking(result: Result, trial: Trial) -> dict[str, float]:
+    """The share of selected covariates with a wrong mark, and that of the right marks made."""
+    if trial.marks is None:
+        return {}
+    flags = result.modifies.stack()
+    made = set(flags.index[flags.to_numpy(bool)])
+    wrong = {name for name, _ in made - trial.marks}
+    found = len(made & trial.marks) / len(trial.marks) if trial.marks else np.nan
+    return {"mismarked": len(wrong) / max(len(result.selected), 1), "marks_found": found}
+
+
 def run_trial(configuration: str, design: str, seed: int) -> list[dict[str, Any]]:
     trial = DESIGNS[design](seed)
     truth, row = trial.modifiers, dict[str, Any](configuration=configuration, design=design)
@@ -124,7 +141,7 @@ def run_trial(configuration: str, design: str, seed: int) -> list[dict[str, Any]
     for target, names in chosen.items():
         row[f"fdr_{target}"] = false_share(names, truth)
     p_value = result.global_p_value
-    low, high = (result.ratio or result.ate).ci
+    low, high = result.arms.loc[0, ["ci_low", "ci_high"]]
     row |= {
         "efp_1": len(trial.credited(result.select(target_fp=1)).difference(truth)),
         "set_fdr_0.1": false_set_share([*map(trial.credited, result.selected_sets)], truth),
@@ -132,7 +149,7 @@ def run_trial(configuration: str, design: str, seed: int) -> list[dict[str, Any]
         "global_test": np.nan if p_value is None else float(p_value <= 0.1),
         "coverage": np.nan if np.isnan(trial.ate) else float(low <= trial.ate <= high),
     }
-    return [row | differ]
+    return [row | differ | marking(result, trial)]
 
 
 def excesses(table: pd.DataFrame) -> pd.DataFrame:

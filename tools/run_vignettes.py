@@ -16,7 +16,8 @@ from itertools import groupby
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-R_VIGNETTES = {"colon": "causalstabsel", "adam": "adam"}  # page: the vignette made from it
+# page: the vignette made from it
+R_VIGNETTES = {"colon": "causalstabsel", "adam": "adam", "three-arms": "three-arms"}
 BLOCK = re.compile(
     r"^(?P<source>```(?P<language>python|r)\n(?P<code>.*?)^```\n)"
     r"(?:\n```text\n.*?^```\n)?(?P<image>\n!\[[^\n]*\]\((?P<path>[^\n]*)\)\n)?",

@@ -124,6 +124,12 @@ def _fit(X: Any, y: Any, treatment: Any, **options: Any) -> Result:
     return result
 
 
+def _scores(**arguments: Any) -> Any:
+    """Not as a table, whose columns R would type by their names."""
+    found = workflow.aipw_scores(**arguments)
+    return {arm: own.to_numpy() for arm, own in found.items()} if found.ndim == 2 else found
+
+
 def _missing_codes(X: pd.DataFrame) -> None:
     warn_all(missing_code_notes(X.to_numpy(float), [f"Column '{name}'" for name in X]))
 
@@ -151,7 +157,7 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "analyze": workflow.analyze,
     "sensitivity": workflow.sensitivity,
-    "aipw_scores": workflow.aipw_scores,
+    "aipw_scores": _scores,
     "aipw_regressions": workflow.aipw_regressions,
     "subgroup_effects": subgroup_effects,
     "power": power,

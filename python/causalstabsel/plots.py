@@ -3,11 +3,12 @@
 Each function draws on ``ax`` if given, else on a new pyplot figure, and returns the axes.
 """
 
-from ._output.effect_plots import calibration, effect_curve, forest, targeting
+from ._output.effect_plots import calibration, dose_response, effect_curve, forest, targeting
 from ._output.plots import overlap, power, q_values, stability_paths
 
 __all__ = [
     "calibration",
+    "dose_response",
     "effect_curve",
     "forest",
     "overlap",

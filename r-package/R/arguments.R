@@ -134,7 +134,8 @@ take_subset <- function(arguments) {
   rows <- seq_len(n_rows)
   if (!is.null(arguments[["subset"]])) {
     rows <- subset_rows(arguments[["subset"]], n_rows)
-    roles <- names(arguments) %in% c(table_arguments, vector_arguments, "propensity")
+    roles <- names(arguments) %in% c(table_arguments, vector_arguments, "propensity") &
+      !(names(arguments) == "propensity" & vapply(arguments, is_by_arm, TRUE))
     whole <- roles & vapply(arguments, NROW, 0) == n_rows
     arguments[whole] <- lapply(arguments[whole], take_rows, rows)
     if (any(roles & !whole & vapply(arguments, NROW, 0) > 1)) {

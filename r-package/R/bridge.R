@@ -12,6 +12,11 @@ vector_arguments <- c(
   "y", "treatment", "clusters", "event", "true_effect", "weights", "exposure", "strata"
 )
 
+# A probability under each arm's name. A study has at least 20 rows.
+is_by_arm <- function(value) {
+  rlang::is_named(value) && !is.data.frame(value) && length(value) %in% 2:19
+}
+
 in_r_words <- function(message) {
   for (name in names(python_names)) {
     message <- gsub(sprintf("`%s`", python_names[[name]]), sprintf("`%s`", name), message)
@@ -41,12 +46,26 @@ encode_argument <- function(value, name, attach, failure) {
     list(kind = "function", at = attach(as_callback(value, failure)))
   } else if (name %in% c("cuts", "labels") && is.list(value)) {
     encode_mapping(value, name, attach)
+  } else if (name == "propensity") {
+    encode_propensity(value, attach)
   } else if (name %in% c(table_arguments, if (NCOL(value) > 1) c("strata", "clusters"))) {
     encode_table(value, name, attach)
-  } else if (name %in% vector_arguments || (name == "propensity" && length(value) > 1)) {
+  } else if (name %in% vector_arguments) {
     encode_column(lone_column(value), name, attach)
   } else {
     encode_setting(value, name)
+  }
+}
+
+encode_propensity <- function(value, attach) {
+  if (is_by_arm(value)) {
+    encode_mapping(as.list(value), "propensity", attach)
+  } else if (NCOL(value) > 1) {
+    encode_table(value, "propensity", attach)
+  } else if (length(value) > 1) {
+    encode_column(lone_column(value), "propensity", attach)
+  } else {
+    encode_setting(value, "propensity")
   }
 }
 

@@ -14,12 +14,13 @@
 #' @param x A matrix or data frame of candidate covariates, measured before treatment. Unnamed
 #'   columns are called `x1`, `x2` and so on.
 #' @param y A continuous or two-valued outcome, a `Surv` object, or with `event` the follow-up time.
-#' @param treatment Each row's arm.
+#' @param treatment Each row's arm, or its dose.
 #' @param ... For the formula method, any argument of the default method.
-#' @param treated,control The two arms to compare. Rows in other arms are left out.
+#' @param treated,control The arms to compare. With `control` alone, or several in `treated`, those
+#'   are compared with the control jointly. Rows in other arms are left out.
 #' @param propensity The probability of the treated arm among the two compared, if known by design
 #'   (it is corrected for any imbalance that lost or removed rows have left):
-#'   one number, or one for each row.
+#'   one number, or one for each row. Or every arm's, as a named vector or a table's columns.
 #' @param adjust_for Confounders that are not candidates.
 #' @param clusters Labels of dependent rows, which are then resampled together.
 #' @param event Whether follow-up ended in the event.
@@ -32,6 +33,10 @@
 #' @param weights Sampling or attrition weights, in any unit. A row of weight zero is left out.
 #' @param strata The strata of the randomisation, or the trials of a pooled analysis. Each has its
 #'   own allocation ratio and baseline. `strata()` in a formula gives them, and stays a candidate.
+#' @param treatment_type `"arms"` or `"dose"`. With a dose, a modifier changes the slope of the
+#'   dose-response curve.
+#' @param matched Whether rows are compared within their `strata` or `clusters`, as in matched pairs
+#'   and crossovers. `"auto"` does so if those look like matched sets.
 #' @param target_fdr The false discovery rate to hold, unless `target_fp` is given.
 #' @param target_fp The expected number of false positives to hold.
 #' @param error_control `"calibrated"`, or `"bound"` for the paper's Theorem 3.
@@ -67,6 +72,9 @@
 #'     `q_value_errors`, `ranks`, `efp_bound` and `stability`.
 #'   * `ate`, which is a difference; on a relative scale `ratio`, whose `std_error` is that of its
 #'     logarithm; and `global_p_value`.
+#'   * `arms`, each arm's overall effect, and `modifies`, whose effect each selected covariate
+#'     changes. With several arms `arm_tests` has the p-values, and there is no `ate` or `ratio`.
+#'   * For a dose, `dose_curves`. `ate` and `ratio` are then for each unit of it.
 #'   * `detectable`: for each covariate, the modification that had an 80% chance of selection.
 #'     `detectable_per` says whether for each standard deviation, or between groups.
 #'   * `lambdas`, `paths`, `sets`, `joint_pairs`, `monte_carlo`, `n_used`, `study`, `overlap`,
@@ -104,7 +112,8 @@ causalstabsel.default <- function(x, y, treatment, ..., treated = NULL, control 
                                   progress = "auto", n_replays = NULL, select_on = "auto",
                                   nuisance_folds = NULL, propensity_clip = 0.01, winsorize = NULL,
                                   subset = NULL, scale = "difference", exposure = NULL,
-                                  weights = NULL, strata = NULL) {
+                                  weights = NULL, strata = NULL, treatment_type = "arms",
+                                  matched = "auto") {
   given <- given_arguments(environment(), setdiff(names(formals()), "..."))
   call_seeded("fit", read_call(c(given, rlang::enquos(...))))
 }

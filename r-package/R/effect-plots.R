@@ -1,7 +1,7 @@
 # Plots of effects on held-out rows.
 
 effect_label <- function(x) {
-  words_of(x$result)[[if (is_relative(x$result)) "ratio" else "difference"]]
+  words_of(selection_of(x))[[if (is_relative(selection_of(x))) "ratio" else "difference"]]
 }
 
 held_out_groups <- function(x) {
@@ -30,7 +30,7 @@ plot_forest <- function(x, top) {
     estimate = c(overall$estimate, groups$estimate),
     low = c(overall$ci[1], groups$ci_low), high = c(overall$ci[2], groups$ci_high)
   )
-  counts <- number(c(length(x$holdout_rows), groups$n))
+  counts <- number(c(sum(groups$n[groups$covariate == names[1]]), groups$n))
   labels <- sprintf("%s (%s)", c("All held-out rows", shorten(groups$group)), counts)
   strips <- stats::setNames(c("", shorten(names)), levels(rows$panel))
   ggplot(rows, aes(.data$estimate, .data$row, xmin = .data$low, xmax = .data$high)) +
@@ -70,9 +70,32 @@ plot_effect <- function(x, covariate) {
     labs(x = shorten(covariate, 80), y = effect_label(x))
 }
 
+plot_doses <- function(x, covariate) {
+  curves <- x[["dose_curves"]] %||%
+    input_error("Dose-response curves come from a fit with `treatment_type` 'dose'.")
+  curves <- curves[curves$covariate == covariate %||% "(all)", ]
+  if (!nrow(curves)) {
+    input_error(
+      "There are no curves by '", covariate, "'. Name it in the `covariates` of `analyze`."
+    )
+  }
+  curves$group <- factor(curves$group, unique(curves$group))
+  key <- scale_colour_manual(
+    shorten(covariate %||% ""),
+    values = rep_len(palette, nlevels(curves$group)), labels = shorten(levels(curves$group)),
+    aesthetics = c("colour", "fill"), guide = if (is.null(covariate)) "none" else "legend"
+  )
+  ggplot(curves, aes(.data$dose, .data$estimate, ymin = .data$ci_low, ymax = .data$ci_high)) +
+    effect_axis(x, "y") +
+    geom_ribbon(aes(fill = .data$group), alpha = 0.15) +
+    geom_line(aes(colour = .data$group), linewidth = 0.9) +
+    key +
+    labs(x = "Dose", y = sub(" per unit of dose$", "", effect_label(x)))
+}
+
 # Mark no effect, and give ratios a logarithmic axis.
 effect_axis <- function(x, direction) {
-  ratio <- is_relative(x$result)
+  ratio <- is_relative(selection_of(x))
   if (direction == "x") {
     list(geom_vline(xintercept = 0 + ratio, colour = "grey60"), if (ratio) scale_x_log10())
   } else {

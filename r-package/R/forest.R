@@ -34,7 +34,10 @@ forest_text <- function(lines) {
 
 #' @rdname subgroup_effects
 #' @export
-autoplot.causalstabsel_subgroups <- function(object, measure = NULL, ...) {
+autoplot.causalstabsel_subgroups <- function(object, measure = NULL, ..., arm = NULL) {
+  if (!is.null(arm) && !is.null(object[["arm"]])) {
+    object <- rows_of_arm(object, check_arm(arm, unique(object$arm)))
+  }
   measure <- measure %||% usual_measure(object)
   if (!isTRUE(measure %in% c("difference", if (nzchar(object$ratio_measure[1])) "ratio"))) {
     input_error("`measure` must be 'difference' or, if the table has one, 'ratio'.")
@@ -51,15 +54,19 @@ autoplot.causalstabsel_subgroups <- function(object, measure = NULL, ...) {
   breaks <- breaks[breaks >= limits[1] & breaks <= limits[2]]
   marks <- cbind(marks, y = -layout$at, n = object$n_treated + object$n_control)
   text <- forest_text(layout$lines)
-  upright <- function(x, ...) annotate("segment", x = x, xend = x, y = -1.5, yend = -Inf, ...)
-  overall <- marks$estimate[object$origin == "overall"]
+  upright <- function(x, y, yend, ...) annotate("segment", x = x, xend = x, y = y, yend = yend, ...)
+  overall <- marks[object$origin == "overall", ]
+  tops <- overall$y + 0.5 # of each arm's lines
+  dotted <- if (nrow(overall)) {
+    upright(overall$estimate, tops, c(tops[-1], -Inf), colour = main_colour, linetype = "dotted")
+  }
   caption <- c(
     paste0(object[[paste0(measure, "_measure")]][1], ". Diamonds are the shrunken estimates."),
     if (any(object$origin == "data-driven")) data_driven_note
   )
   ggplot(marks, aes(y = .data$y)) +
-    upright(as.double(ratio), colour = "grey60") +
-    lapply(overall, upright, colour = main_colour, linetype = "dotted") +
+    upright(as.double(ratio), -1.5, -Inf, colour = "grey60") +
+    dotted +
     geom_linerange(aes(xmin = .data$low, xmax = .data$high), na.rm = TRUE) +
     geom_point(
       aes(.data$estimate, size = .data$n),

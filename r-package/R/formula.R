@@ -23,7 +23,7 @@ check_formula_call <- function(formula, data) {
 }
 
 is_usable <- function(value, data, role) {
-  number <- role == "propensity" && is.numeric(value) && length(value) == 1
+  number <- role == "propensity" && (is.numeric(value) && length(value) == 1 || is_by_arm(value))
   names <- is.character(value) && all(value %in% names(data))
   number || names || inherits(value, "formula") || NROW(value) == nrow(data)
 }

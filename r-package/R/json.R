@@ -68,9 +68,9 @@ column_types <- list(
   character = c(
     "covariate", "term", "group", "first", "second", "model", "selector", "method", "measure",
     "experiment", "label", "origin", "scale", "difference_measure", "ratio_measure", "note",
-    "difference_note", "ratio_note"
+    "difference_note", "ratio_note", "arm", "control"
   ),
-  logical = c("selected", "modifier"),
+  logical = c("selected", "modifier", "modifies"),
   integer = c("n", "n_treated", "n_control", "n_selected", "n_trials", "trial")
 )
 

@@ -72,7 +72,7 @@ plot_q_values <- function(result, top) {
 plot_overlap <- function(result) {
   overlap <- result$overlap
   levels <- shorten(c(result$study$treated, result$study$control))
-  arms <- paste0(c("Treated: ", "Control: "), levels)
+  arms <- paste0(if (!is_dose(result)) c("Treated: ", "Control: "), levels)
   bars <- data.frame(
     middle = overlap$edges[-1] - diff(overlap$edges) / 2,
     share = c(overlap$treated / sum(overlap$treated), -overlap$control / sum(overlap$control)),
@@ -97,10 +97,13 @@ ggplot2::autoplot
 #' @param type `"paths"` (selection probabilities), `"q_values"` or `"overlap"` (the propensity in
 #'   each arm); for an analysis also `"forest"` (held-out effects by subgroup), `"effect"` (the
 #'   effect against one modifier), and `"calibration"` and `"targeting"`, which check the
-#'   predictions. Dashed lines mark the target, or the average effect.
-#' @param covariate For `"effect"`: by default the strongest modifier.
+#'   predictions. For a dose, `"dose_response"`. Dashed lines mark the target, or the average
+#'   effect.
+#' @param covariate For `"effect"`: by default the strongest modifier. For `"dose_response"`, one
+#'   by whose groups the curves are drawn.
 #' @param top How many covariates to show: by default 25 for `"q_values"` (14 if names are
 #'   long), and 8 for `"forest"`.
+#' @param arm With several arms, the one whose held-out effects are plotted.
 #' @param ... Passed from `plot()` to `autoplot()`.
 #' @return A ggplot.
 #' @examples
@@ -117,17 +120,21 @@ plot.causalstabsel_analysis <- plot.causalstabsel
 
 #' @rdname plot.causalstabsel
 #' @export
-autoplot.causalstabsel <- function(object, type = "paths", covariate = NULL, top = NULL, ...) {
+autoplot.causalstabsel <- function(object, type = "paths", covariate = NULL, top = NULL, ...,
+                                   arm = NULL) {
   result <- selection_of(object)
-  types <- c("paths", "q_values", "overlap", "forest", "effect", "calibration", "targeting")
+  types <- c(
+    "paths", "q_values", "overlap", "forest", "effect", "calibration", "targeting", "dose_response"
+  )
   plot <- switch(rlang::arg_match(type, types),
     paths = plot_paths(result),
     q_values = plot_q_values(result, top),
     overlap = plot_overlap(result),
-    forest = plot_forest(object, top %||% 8),
-    effect = plot_effect(object, covariate),
-    calibration = plot_calibration(object),
-    targeting = plot_targeting(object)
+    forest = plot_forest(one_arm(object, arm), top %||% 8),
+    effect = plot_effect(one_arm(object, arm), covariate),
+    dose_response = plot_doses(object, covariate),
+    calibration = plot_calibration(one_arm(object, arm)),
+    targeting = plot_targeting(one_arm(object, arm))
   )
   plot + theme_minimal() + theme(
     panel.grid.minor = element_blank(),

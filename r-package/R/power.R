@@ -3,12 +3,12 @@
 #' Simulates whole fits at each sample size. `plot()` draws the curve. A call that only
 #' [stats::power()] would take, such as `power(1 / 3)`, goes to that function.
 #'
-#' @param n Numbers of patients, in both arms together.
+#' @param n Numbers of patients, in all arms together.
 #' @param ... Any setting of [causalstabsel()], such as `target_fdr` or `seed`. By default 25 pairs
 #'   are drawn, in one round.
 #' @param modification The change in the effect for each standard deviation of the modifier; or
 #'   between its two values, across `cut`, or in a factor's commonest level. On a relative scale,
-#'   a ratio.
+#'   a ratio. With several arms, this and `effect` may have a value for each treated one.
 #' @param outcome `"continuous"`, `"binary"`, `"count"` or `"survival"`.
 #' @param scale By default `"difference"`, but `"ratio"` for counts and `"hazard_ratio"` for
 #'   survival.
@@ -20,8 +20,15 @@
 #' @param cut The effect steps at this value of the modifier.
 #' @param p,correlation,prevalence Without `x`: the number of standard normal covariates, the
 #'   correlation of neighbours, and, for a yes-or-no modifier, the share who have it.
-#' @param propensity The share treated.
+#' @param propensity The share treated, or every arm's with the control's first. 0.5 stands for
+#'   equal arms.
 #' @param n_trials Simulated trials of each size.
+#' @param arms The number of arms, with the control.
+#' @param treatment_type `"arms"` or `"dose"`. A dose is uniform on 0 to 1, so effects are those of
+#'   the highest dose against none.
+#' @param within_correlation For a crossover, in which each patient gets every arm: the share of the
+#'   variance that lies between patients. `sd` is then the deviation within them, on a relative
+#'   scale in logs.
 #' @param object What `power()` returned.
 #' @return A data frame with, for each `n`, `power`, its Monte Carlo `std_error` and 95% interval,
 #'   and `power_in_set`, which also counts selection among near-copies.
@@ -31,13 +38,15 @@
 power <- function(n = c(250, 500, 1000, 2000, 4000), ..., modification = NULL,
                   outcome = "continuous", scale = NULL, effect = NULL, baseline = NULL, sd = 1,
                   x = NULL, modifier = NULL, cut = NULL, p = 20, correlation = 0.3,
-                  prevalence = NULL, propensity = 0.5, n_trials = 100) {
+                  prevalence = NULL, propensity = 0.5, n_trials = 100, arms = 2,
+                  treatment_type = "arms", within_correlation = NULL) {
   if (is.null(modification)) {
     if (nargs() > 1 || (!missing(n) && length(n) > 1)) {
       input_error("Give `modification`: how much the modifier changes the effect.")
     }
     return(if (missing(n)) stats::power(...) else stats::power(n))
   }
+  propensity <- unname(propensity)
   table <- call_seeded("power", c(mget(setdiff(names(formals()), "...")), list(...)))
   structure(table, class = c("causalstabsel_power", "data.frame"))
 }

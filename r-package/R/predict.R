@@ -48,6 +48,7 @@ on_new_rows <- function(newdata, array_columns, apply) {
 #' @param newdata A data frame or matrix that holds the selected covariates.
 #' @param ... Unused.
 #' @return For an analysis, the effects on its scale: the average effect if nothing was selected.
+#'   With several arms that is a data frame, with a column for each.
 #'   For a rule, `TRUE` or `FALSE`; `analysis$rule$contains(newdata)` gives the same.
 #' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
 #' trial <- simulate_trial(p = 6, n_modifiers = 2, snr = 2, seed = 1)
@@ -62,11 +63,14 @@ predict.causalstabsel_analysis <- function(object, newdata = NULL, ...) {
   if (is.null(model)) {
     input_error("This analysis was saved with no model. Run `analyze` again.")
   }
-  linear <- on_new_rows(newdata, array_names(object$result$covariates), function(evaluate, n_rows) {
-    value <- function(term) Reduce(`*`, lapply(term$pieces, evaluate), term$coefficient)
-    Reduce(`+`, lapply(model$terms, value), rep(model$intercept, n_rows))
+  on_new_rows(newdata, array_names(object$result$covariates), function(evaluate, n_rows) {
+    effects <- function(own) {
+      value <- function(term) Reduce(`*`, lapply(term$pieces, evaluate), term$coefficient)
+      linear <- Reduce(`+`, lapply(own$terms, value), rep(own$intercept, n_rows))
+      if (own$logarithmic) exp(linear) else linear
+    }
+    if (has_several_arms(object)) list2DF(lapply(model, effects)) else effects(model)
   })
-  if (model$logarithmic) exp(linear) else linear
 }
 
 #' @rdname predict.causalstabsel_analysis

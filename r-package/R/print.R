@@ -15,6 +15,23 @@ subgroup_lines <- function(table) {
   c(aligned(report_table(table, usual_measure(table))), note)
 }
 
+# Of one comparison.
+analysis_summary <- function(x) {
+  held_out <- if (nrow(x$projections)) unclass(x)[c("projections", "subgroups")]
+  list(benefits = who_benefits(x), subgroups = x[["subgroup_effects"]], held_out = held_out)
+}
+
+analysis_lines <- function(x, ratio) {
+  held_out <- lapply(names(x$held_out), function(name) {
+    c("", paste("Held-out", name), aligned(effects_table(x$held_out[[name]], ratio)))
+  })
+  c(
+    paragraphs(x$benefits),
+    if (NROW(x$subgroups) > 1) c("", "Subgroups, on all rows", subgroup_lines(x$subgroups)),
+    unlist(held_out)
+  )
+}
+
 #' Print and summarise a result
 #'
 #' Both give the study, the overall effect, the selection and, for an analysis, who benefits and the
@@ -23,7 +40,8 @@ subgroup_lines <- function(table) {
 #' @param x,object What [causalstabsel()] or [analyze()] returned.
 #' @param ... Unused.
 #' @return `summary()` gives a list of `facts`, `verdict`, `table`, `remarks`, `benefits`,
-#'   `subgroups`, `held_out` and `warnings`.
+#'   `subgroups`, `held_out` and `warnings`. With several arms, `by_arm` holds each one's
+#'   `benefits`, `subgroups` and `held_out`.
 #' @examples
 #' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
 #' analysis
@@ -31,16 +49,15 @@ subgroup_lines <- function(table) {
 #' @export
 summary.causalstabsel <- function(object, ...) {
   result <- selection_of(object)
-  held_out <- if (is_analysis(object) && nrow(object$projections)) {
-    unclass(object)[c("projections", "subgroups")]
-  }
+  by_arm <- lapply(if (is_analysis(object)) each_arm(object), analysis_summary)
   structure(
-    list(
-      facts = facts(object), verdict = verdict(result), table = as.data.frame(result),
-      remarks = c(detectable_text(result), setdiff(words_of(result)$other_scale, "")),
-      benefits = who_benefits(object),
-      subgroups = object[["subgroup_effects"]], held_out = held_out,
-      relative = is_relative(result), warnings = object$warnings
+    c(
+      list(
+        facts = facts(object), verdict = verdict(result), table = as.data.frame(result),
+        remarks = c(detectable_text(result), setdiff(words_of(result)$other_scale, ""))
+      ),
+      if (identical(names(by_arm), "")) by_arm[[1]] else list(by_arm = by_arm),
+      list(arms = arm_lines(object), relative = is_relative(result), warnings = object$warnings)
     ),
     class = "summary.causalstabsel"
   )
@@ -53,18 +70,19 @@ summary.causalstabsel_analysis <- summary.causalstabsel
 print.summary.causalstabsel <- function(x, ...) {
   shown <- selection_table(x$table)
   rest <- nrow(x$table) - length(shown$Covariate)
-  held_out <- lapply(names(x$held_out), function(name) {
-    c("", paste("Held-out", name), aligned(effects_table(x$held_out[[name]], isTRUE(x$relative))))
-  })
+  by_arm <- x$by_arm %||% stats::setNames(list(x), "")
+  analyses <- Map(function(heading, one) {
+    said <- analysis_lines(one, isTRUE(x$relative))
+    c(if (nzchar(heading) && length(said)) c("", paste("==", heading, "==")), said)
+  }, names(by_arm), by_arm)
   writeLines(c(
     "Causal stability selection",
     paste0("  ", formatC(paste0(names(x$facts), ":"), width = -18), x$facts),
     paragraphs(x$verdict), "", aligned(shown),
     if (rest) paste("... and", count_text(rest), "weaker covariates"),
+    x$arms,
     if (length(x$remarks)) paragraphs(paste(x$remarks, collapse = " ")),
-    paragraphs(x$benefits),
-    if (NROW(x$subgroups) > 1) c("", "Subgroups, on all rows", subgroup_lines(x$subgroups)),
-    unlist(held_out),
+    unlist(analyses, use.names = FALSE),
     paragraphs(sprintf("Warning: %s", in_r_words(x$warnings)))
   ))
   invisible(x)

@@ -152,6 +152,7 @@ tidy.causalstabsel_analysis <- function(x, ...) {
 #' @export
 glance.causalstabsel <- function(x, ...) {
   result <- selection_of(x)
+  ate <- x[["ate"]] %||% list(estimate = NA_real_, std_error = NA_real_, ci = rep(NA_real_, 2))
   data.frame(
     n_used = result$n_used,
     n_covariates = length(result$covariates),
@@ -160,10 +161,10 @@ glance.causalstabsel <- function(x, ...) {
     target_fp = result$settings$target_fp %||% NA_real_,
     error_control = result$settings$error_control,
     global_p_value = result$global_p_value %||% NA_real_,
-    ate = x$ate$estimate,
-    ate_std_error = x$ate$std_error,
-    ate_ci_low = x$ate$ci[1],
-    ate_ci_high = x$ate$ci[2],
+    ate = ate$estimate,
+    ate_std_error = ate$std_error,
+    ate_ci_low = ate$ci[1],
+    ate_ci_high = ate$ci[2],
     ratio = x$ratio$estimate %||% NA_real_,
     ratio_ci_low = x$ratio$ci[1] %||% NA_real_,
     ratio_ci_high = x$ratio$ci[2] %||% NA_real_

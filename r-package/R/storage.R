@@ -10,10 +10,13 @@ result_fields <- c(
 # Results saved in format 1 lack these.
 later_scores <- c("ranks", "efp_errors", "q_value_errors")
 later_fields <- c(
-  later_scores, "sets", "joint_pairs", "monte_carlo", "ratio", "detectable", "detectable_per"
+  later_scores, "sets", "joint_pairs", "monte_carlo", "ratio", "detectable", "detectable_per",
+  "arm_effects", "arm_tests", "dose_curves"
 )
 analysis_fields <- c("result", "ate", table_fields, "holdout_rows", "warnings")
-later_parts <- c("ratio", "subgroup_effects", "predictor", "validation", "rule")
+later_parts <- c(
+  "ratio", "subgroup_effects", "predictor", "validation", "rule", "arm_effects", "dose_curves"
+)
 
 required <- function(data, fields) {
   absent <- setdiff(fields, names(data))
@@ -88,11 +91,20 @@ read_validation <- function(data) {
   read_present(required(data, names(readers)), readers)
 }
 
-read_rule <- function(data) {
+read_rule <- function(data, covariates) {
   rule <- read_present(required(data, c("text", "join", "conditions", "effects")), list(
     conditions = function(own) lapply(own, read_piece), effects = json_table
   ))
+  rule[["array_columns"]] <- array_names(covariates)
   structure(rule, class = "causalstabsel_rule")
+}
+
+read_overall <- function(x) {
+  if (has_several_arms(x)) {
+    return(read_present(x, list(arm_effects = json_table)))
+  }
+  x$ate <- read_estimate(x$ate)
+  read_present(x, list(ratio = read_estimate, dose_curves = json_table))
 }
 
 new_result <- function(data) {
@@ -107,7 +119,7 @@ new_result <- function(data) {
   x$lambdas <- complete_numbers(x$lambdas, length(x$paths))
   x$paths <- do.call(rbind, lapply(x$paths, complete_numbers, p))
   colnames(x$paths) <- x$covariates
-  x$ate <- read_estimate(x$ate)
+  x <- read_overall(x)
   x$study$adjusted_for <- json_vector(x$study$adjusted_for, "character")
   x$overlap <- lapply(required(x$overlap, c("edges", "treated", "control")), complete_numbers)
   x$overlap[-1] <- lapply(x$overlap[-1], as.integer)
@@ -116,23 +128,28 @@ new_result <- function(data) {
     ranks = function(ranks) stats::setNames(as.integer(ranks), x$covariates),
     sets = function(sets) lapply(sets, read_set, x$covariates),
     joint_pairs = function(pairs) lapply(pairs, read_names, x$covariates),
-    ratio = read_estimate,
+    arm_tests = json_table,
     detectable = function(sizes) stats::setNames(json_vector(sizes, "double"), x$covariates),
     detectable_per = function(kinds) json_vector(kinds, "character")
   ))
-  structure(c(selections(x), x), class = "causalstabsel")
+  x <- c(selections(x), x)
+  structure(c(x, list(arms = result_arms(x), modifies = modified_arms(x))), class = "causalstabsel")
 }
 
 new_analysis <- function(data) {
-  x <- read_present(c(required(data, analysis_fields), optional(data, later_parts)), list(
-    ratio = read_estimate, subgroup_effects = function(own) as_subgroups(json_table(own)),
-    predictor = read_predictor, validation = read_validation, rule = read_rule
-  ))
+  x <- read_overall(c(required(data, analysis_fields), optional(data, later_parts)))
   x$result <- new_result(x$result)
-  if (!is.null(x$rule)) {
-    x$rule[["array_columns"]] <- array_names(x$result$covariates)
+  readers <- list(
+    predictor = read_predictor, validation = read_validation,
+    rule = function(own) read_rule(own, x$result$covariates)
+  )
+  for (field in present(x, arm_models)) {
+    own <- x[[field]]
+    by_arm <- function() read_present(own, lapply(own, function(one) readers[[field]]))
+    x[[field]] <- if (has_several_arms(x)) by_arm() else readers[[field]](own)
   }
-  x$ate <- read_estimate(x$ate)
+  x <- read_present(x, list(subgroup_effects = function(own) as_subgroups(json_table(own))))
+  x$arms <- held_out_arms(x)
   x[table_fields] <- lapply(x[table_fields], json_table)
   x$holdout_rows <- as.integer(complete_numbers(x$holdout_rows)) + 1L
   x$warnings <- json_vector(x$warnings, "character")
@@ -175,6 +192,8 @@ result_record <- function(x) {
     record$sets[[k]]$covariates <- I(record$sets[[k]]$covariates)
   }
   record[vectors] <- lapply(record[vectors], I)
+  tables <- present(x, c("arm_effects", "arm_tests", "dose_curves"))
+  record[tables] <- lapply(record[tables], with_arrays)
   record$study$adjusted_for <- I(record$study$adjusted_for)
   record
 }
@@ -194,6 +213,9 @@ with_arrays <- function(value) {
 
 analysis_record <- function(x) {
   record <- lapply(optional(x, c(analysis_fields, later_parts)), with_arrays)
+  if (has_several_arms(x)) { # an arm's label must not pass for the name of a field
+    record[arm_models] <- lapply(x[arm_models], lapply, with_arrays)
+  }
   record$result <- result_record(x$result)
   record$holdout_rows <- I(x$holdout_rows - 1L)
   record$warnings <- I(x$warnings)

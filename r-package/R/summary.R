@@ -17,6 +17,17 @@ rows_text <- function(x) {
   paste(number(counts)[counts > 0], kinds[counts > 0], collapse = ", ")
 }
 
+design_counts <- function(study) {
+  counts <- c(
+    Clusters = study$n_clusters, Strata = study$n_strata, Imputations = study$n_imputations
+  )
+  counts <- counts[!counts %in% study$n_sets]
+  c(
+    "Matched sets" = sprintf("%s, compared within", count_text(study$n_sets)),
+    stats::setNames(count_text(counts), names(counts))
+  )
+}
+
 facts <- function(x) {
   result <- selection_of(x)
   study <- result$study
@@ -24,19 +35,13 @@ facts <- function(x) {
   kind <- if (is_relative(result)) paste(", as a", tolower(words_of(result)$difference))
   c(
     Rows = rows_text(x),
-    Arms = sprintf(
-      "treated '%s' (%s) against control '%s' (%s); propensity %s", study$treated,
-      number(study$n_treated), study$control, number(result$n_used - study$n_treated),
-      study$propensity
-    ),
+    stats::setNames(arms_text(result), if (is_dose(result)) "Treatment" else "Arms"),
     Effect = words_of(result)$effect,
-    Clusters = count_text(study$n_clusters),
-    Strata = count_text(study$n_strata),
-    Imputations = count_text(study$n_imputations),
+    design_counts(study),
     Weights = if (isTRUE(study$weighted)) "sampling weights",
     "Adjusted for" = if (length(study$adjusted_for)) paste(study$adjusted_for, collapse = ", "),
-    "Overall ratio" = if (is_relative(result)) paste0(interval(x$ratio, TRUE), held),
-    "Average effect" = paste0(interval(x$ate), kind, held),
+    "Overall ratio" = if (!is.null(x[["ratio"]])) paste0(interval(x$ratio, TRUE), held),
+    "Average effect" = if (!has_several_arms(x)) paste0(interval(x$ate), kind, held),
     "Any modification" = if (!is.null(result$global_p_value)) p_text(result$global_p_value),
     Target = paste0(target_text(result), ", ", result$settings$error_control)
   )
@@ -96,7 +101,8 @@ detectable_text <- function(result) {
   when <- if ("group" %in% result$detectable_per) result$study$detectable_when
   if (!all(is.na(typical))) {
     trimws(paste0(
-      "The study had an 80% chance of selecting a lone modifier that changes the effect by ",
+      "The study had an 80% chance of selecting a lone modifier that changes ",
+      if (has_several_arms(result)) "every arm's effect" else "the effect", " by ",
       paste(sizes[!is.na(typical)], collapse = ", or by "), ". ", when
     ))
   }

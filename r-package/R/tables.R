@@ -38,7 +38,10 @@ usual_measure <- function(table) {
   if (table$scale[1] == "difference") "difference" else "ratio"
 }
 
-arm_column <- function(table, arm, heading) {
+arm_column <- function(table, arm, heading, side) {
+  if (!is.null(table[["dose_split"]])) {
+    heading <- sprintf("Dose %s %g", side, table$dose_split[1])
+  }
   own <- stats::setNames(table[paste0(c("n_", "events_", "mean_"), arm)], c("n", "events", "mean"))
   if (all(is.na(own$events))) {
     cells <- sprintf("%s (%s)", number(own$mean), count_text(own$n))
@@ -52,14 +55,18 @@ report_table <- function(table, measure) {
   named <- function(ending) paste0(measure, ending)
   shown <- function(ending) intervals(table, named(c(ending, "_low", "_high")), measure == "ratio")
   marked <- paste0(table$label, ifelse(table$origin == "data-driven", "*", ""))
+  keys <- paste(table[["arm"]], table$covariate, sep = "\n")
+  if (!is.null(table[["arm"]])) {
+    marked <- ifelse(table$origin == "overall", against(table$arm, table$control), marked)
+  }
   c(
-    list(Covariate = once(marked, table$covariate), Group = table$group),
-    arm_column(table, "treated", "Treated"),
-    arm_column(table, "control", "Control"),
+    list(Covariate = once(marked, keys), Group = table$group),
+    arm_column(table, "treated", "Treated", ">"),
+    arm_column(table, "control", "Control", "<="),
     stats::setNames(list(shown("")), paste(table[[named("_measure")]][1], "(95% CI)")),
     list(
-      Shrunken = sub(" [(].*|^too few.*", "", shown("_shrunken")),
-      "Interaction p" = joint_tests(table[[named("_p_interaction")]], table$covariate)
+      Shrunken = sub(" [(].*|^not estimable", "", shown("_shrunken")),
+      "Interaction p" = joint_tests(table[[named("_p_interaction")]], keys)
     )
   )
 }

@@ -12,7 +12,8 @@
 #' @param n_groups Groups at round quantiles, for a number without `cuts` and for predictions.
 #' @param cuts A named list of cut points. A group holds its upper end.
 #' @param labels Readable names for covariates, as a named vector. haven's are used otherwise.
-#' @param selectors Names of the selectors to try.
+#' @param selectors Names of the selectors to try. With several arms or a dose, `"lasso"` takes the
+#'   place of `"xgboost"` in the default.
 #' @return `analyze()` gives a list of plain data with class `causalstabsel_analysis`: `selected`
 #'   and `result` (the selection); `ate`, `ratio`, `projections`, `subgroups` and `curves`
 #'   (held out, with 95% intervals not adjusted for multiplicity);
@@ -21,6 +22,7 @@
 #'   If anything was selected it has a `rule`, with its `text` and held-out `effects`, and a
 #'   `validation` of [predict()][predict.causalstabsel_analysis]: effects by `quantiles` of the
 #'   prediction, a calibration `slope`, and the rank-weighted average effect `rate` and its `curve`.
+#'   With several arms, `arms` takes the place of `ate` and `ratio`: see [for_arm()].
 #'
 #'   `sensitivity()` gives a data frame with a row for each covariate in each run. `n_selected`
 #'   counts the runs that select the covariate.
@@ -44,7 +46,7 @@ analyze <- function(x, ..., holdout = 0.3, covariates = NULL, n_groups = 4, cuts
 #' @rdname analyze
 #' @export
 sensitivity <- function(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "xgboost")) {
-  own <- list(holdouts = holdouts, selectors = selectors)
+  own <- list(holdouts = holdouts, selectors = if (!missing(selectors)) selectors)
   call_seeded("sensitivity", c(study_arguments(environment(), ...), own))
 }
 
@@ -57,7 +59,8 @@ sensitivity <- function(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "x
 #'
 #' @inheritParams analyze
 #' @param top The number of pairs.
-#' @return A vector (`NA` for rows left out) from `aipw_scores()`; otherwise a data frame.
+#' @return A vector (`NA` for rows left out) from `aipw_scores()`, or with several arms a
+#'   column for each; otherwise a data frame.
 #' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
 #' births <- load_birthweight()
 #' mean(aipw_scores(bweight ~ ., births, "mbsmoke", seed = 1))
@@ -66,8 +69,11 @@ sensitivity <- function(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "x
 #' @export
 aipw_scores <- function(x, ...) {
   scores <- call_seeded("aipw_scores", study <- study_arguments(environment(), ...))
-  scores[is.nan(scores)] <- NA
-  replace(rep(NA_real_, attr(study, "n_input")), attr(study, "input_rows"), scores)
+  placed <- function(own) {
+    own[is.nan(own)] <- NA
+    replace(rep(NA_real_, attr(study, "n_input")), attr(study, "input_rows"), own)
+  }
+  if (is.list(scores)) list2DF(lapply(scores, placed)) else placed(scores)
 }
 
 #' @rdname aipw_scores

@@ -21,7 +21,8 @@ correlated_pairs(x, top = 10)
 \item{top}{The number of pairs.}
 }
 \value{
-A vector (\code{NA} for rows left out) from \code{aipw_scores()}; otherwise a data frame.
+A vector (\code{NA} for rows left out) from \code{aipw_scores()}, or with several arms a
+column for each; otherwise a data frame.
 }
 \description{
 \code{aipw_scores()} gives each row's cross-fitted score, whose conditional mean is the effect.

@@ -33,7 +33,8 @@ sensitivity(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "xgboost"))
 
 \item{labels}{Readable names for covariates, as a named vector. haven's are used otherwise.}
 
-\item{selectors}{Names of the selectors to try.}
+\item{selectors}{Names of the selectors to try. With several arms or a dose, \code{"lasso"} takes the
+place of \code{"xgboost"} in the default.}
 }
 \value{
 \code{analyze()} gives a list of plain data with class \code{causalstabsel_analysis}: \code{selected}
@@ -44,6 +45,7 @@ and \code{result} (the selection); \code{ate}, \code{ratio}, \code{projections},
 If anything was selected it has a \code{rule}, with its \code{text} and held-out \code{effects}, and a
 \code{validation} of \link[=predict.causalstabsel_analysis]{predict()}: effects by \code{quantiles} of the
 prediction, a calibration \code{slope}, and the rank-weighted average effect \code{rate} and its \code{curve}.
+With several arms, \code{arms} takes the place of \code{ate} and \code{ratio}: see \code{\link[=for_arm]{for_arm()}}.
 
 \code{sensitivity()} gives a data frame with a row for each covariate in each run. \code{n_selected}
 counts the runs that select the covariate.

@@ -47,7 +47,9 @@ causalstabsel(x, ...)
   scale = "difference",
   exposure = NULL,
   weights = NULL,
-  strata = NULL
+  strata = NULL,
+  treatment_type = "arms",
+  matched = "auto"
 )
 }
 \arguments{
@@ -65,15 +67,16 @@ basis such as \code{ns(age, 3)} stands for its variable, whose curve is fitted a
 With a formula, an argument that has a value for each row may name its
 columns: \code{"site"}, \code{site} or \code{~site}.}
 
-\item{treatment}{Each row's arm.}
+\item{treatment}{Each row's arm, or its dose.}
 
 \item{y}{A continuous or two-valued outcome, a \code{Surv} object, or with \code{event} the follow-up time.}
 
-\item{treated, control}{The two arms to compare. Rows in other arms are left out.}
+\item{treated, control}{The arms to compare. With \code{control} alone, or several in \code{treated}, those
+are compared with the control jointly. Rows in other arms are left out.}
 
 \item{propensity}{The probability of the treated arm among the two compared, if known by design
 (it is corrected for any imbalance that lost or removed rows have left):
-one number, or one for each row.}
+one number, or one for each row. Or every arm's, as a named vector or a table's columns.}
 
 \item{adjust_for}{Confounders that are not candidates.}
 
@@ -143,6 +146,12 @@ or positive means), \code{"odds_ratio"} or \code{"hazard_ratio"}, which needs no
 
 \item{strata}{The strata of the randomisation, or the trials of a pooled analysis. Each has its
 own allocation ratio and baseline. \code{strata()} in a formula gives them, and stays a candidate.}
+
+\item{treatment_type}{\code{"arms"} or \code{"dose"}. With a dose, a modifier changes the slope of the
+dose-response curve.}
+
+\item{matched}{Whether rows are compared within their \code{strata} or \code{clusters}, as in matched pairs
+and crossovers. \code{"auto"} does so if those look like matched sets.}
 }
 \value{
 A list of plain data with class \code{causalstabsel}, which needs no Python afterwards:
@@ -154,6 +163,9 @@ covariates that another seed might decide otherwise.
 \code{q_value_errors}, \code{ranks}, \code{efp_bound} and \code{stability}.
 \item \code{ate}, which is a difference; on a relative scale \code{ratio}, whose \code{std_error} is that of its
 logarithm; and \code{global_p_value}.
+\item \code{arms}, each arm's overall effect, and \code{modifies}, whose effect each selected covariate
+changes. With several arms \code{arm_tests} has the p-values, and there is no \code{ate} or \code{ratio}.
+\item For a dose, \code{dose_curves}. \code{ate} and \code{ratio} are then for each unit of it.
 \item \code{detectable}: for each covariate, the modification that had an 80\% chance of selection.
 \code{detectable_per} says whether for each standard deviation, or between groups.
 \item \code{lambdas}, \code{paths}, \code{sets}, \code{joint_pairs}, \code{monte_carlo}, \code{n_used}, \code{study}, \code{overlap},

@@ -7,7 +7,7 @@
 \usage{
 \method{plot}{causalstabsel}(x, type = "paths", ...)
 
-\method{autoplot}{causalstabsel}(object, type = "paths", covariate = NULL, top = NULL, ...)
+\method{autoplot}{causalstabsel}(object, type = "paths", covariate = NULL, top = NULL, ..., arm = NULL)
 }
 \arguments{
 \item{x, object}{What \code{\link[=causalstabsel]{causalstabsel()}} or \code{\link[=analyze]{analyze()}} returned.}
@@ -15,14 +15,18 @@
 \item{type}{\code{"paths"} (selection probabilities), \code{"q_values"} or \code{"overlap"} (the propensity in
 each arm); for an analysis also \code{"forest"} (held-out effects by subgroup), \code{"effect"} (the
 effect against one modifier), and \code{"calibration"} and \code{"targeting"}, which check the
-predictions. Dashed lines mark the target, or the average effect.}
+predictions. For a dose, \code{"dose_response"}. Dashed lines mark the target, or the average
+effect.}
 
 \item{...}{Passed from \code{plot()} to \code{autoplot()}.}
 
-\item{covariate}{For \code{"effect"}: by default the strongest modifier.}
+\item{covariate}{For \code{"effect"}: by default the strongest modifier. For \code{"dose_response"}, one
+by whose groups the curves are drawn.}
 
 \item{top}{How many covariates to show: by default 25 for \code{"q_values"} (14 if names are
 long), and 8 for \code{"forest"}.}
+
+\item{arm}{With several arms, the one whose held-out effects are plotted.}
 }
 \value{
 A ggplot.

@@ -21,20 +21,23 @@ power(
   correlation = 0.3,
   prevalence = NULL,
   propensity = 0.5,
-  n_trials = 100
+  n_trials = 100,
+  arms = 2,
+  treatment_type = "arms",
+  within_correlation = NULL
 )
 
 \method{autoplot}{causalstabsel_power}(object, ...)
 }
 \arguments{
-\item{n}{Numbers of patients, in both arms together.}
+\item{n}{Numbers of patients, in all arms together.}
 
 \item{...}{Any setting of \code{\link[=causalstabsel]{causalstabsel()}}, such as \code{target_fdr} or \code{seed}. By default 25 pairs
 are drawn, in one round.}
 
 \item{modification}{The change in the effect for each standard deviation of the modifier; or
 between its two values, across \code{cut}, or in a factor's commonest level. On a relative scale,
-a ratio.}
+a ratio. With several arms, this and \code{effect} may have a value for each treated one.}
 
 \item{outcome}{\code{"continuous"}, \code{"binary"}, \code{"count"} or \code{"survival"}.}
 
@@ -55,9 +58,19 @@ modifier's name.}
 \item{p, correlation, prevalence}{Without \code{x}: the number of standard normal covariates, the
 correlation of neighbours, and, for a yes-or-no modifier, the share who have it.}
 
-\item{propensity}{The share treated.}
+\item{propensity}{The share treated, or every arm's with the control's first. 0.5 stands for
+equal arms.}
 
 \item{n_trials}{Simulated trials of each size.}
+
+\item{arms}{The number of arms, with the control.}
+
+\item{treatment_type}{\code{"arms"} or \code{"dose"}. A dose is uniform on 0 to 1, so effects are those of
+the highest dose against none.}
+
+\item{within_correlation}{For a crossover, in which each patient gets every arm: the share of the
+variance that lies between patients. \code{sd} is then the deviation within them, on a relative
+scale in logs.}
 
 \item{object}{What \code{power()} returned.}
 }

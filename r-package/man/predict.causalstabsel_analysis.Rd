@@ -18,6 +18,7 @@
 }
 \value{
 For an analysis, the effects on its scale: the average effect if nothing was selected.
+With several arms that is a data frame, with a column for each.
 For a rule, \code{TRUE} or \code{FALSE}; \code{analysis$rule$contains(newdata)} gives the same.
 }
 \description{

@@ -5,7 +5,7 @@
 \alias{subgroup_effects}
 \title{The subgroup table of a trial report}
 \usage{
-\method{autoplot}{causalstabsel_subgroups}(object, measure = NULL, ...)
+\method{autoplot}{causalstabsel_subgroups}(object, measure = NULL, ..., arm = NULL)
 
 subgroup_effects(
   x,
@@ -25,6 +25,8 @@ subgroup_effects(
 
 \item{...}{The other arguments of \code{\link[=causalstabsel]{causalstabsel()}}: \code{data} and \code{treatment} after a formula, or
 \code{y} and \code{treatment} after covariates, and any option.}
+
+\item{arm}{With several arms, the one to plot. By default all are.}
 
 \item{x}{A formula, or a matrix or data frame of covariates.}
 
@@ -47,7 +49,7 @@ A data frame with a row for all patients, then one for each group. For each arm 
 \code{n_}, \code{events_} and \code{mean_} (for censored times, events for each unit of time). \code{difference}
 and \code{ratio} each come with \verb{_low}, \verb{_high}, \verb{_p_interaction}, \verb{_shrunken} and the name of their
 \verb{_measure}; a \verb{_note} gives the reason for any gap. \code{origin} says how the covariate came to be
-shown.
+shown. With several arms the rows come for each \code{arm} in turn, against the \code{control}.
 }
 \description{
 Patients and events (or means) by arm, absolute and relative effects, interaction tests and

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from causalstabsel._estimation.effect_tables import subgroup_table, univariate_table
+from causalstabsel._estimation.groups import report_groups
 from causalstabsel._inputs.columns.table import read_table
 from causalstabsel._models.nuisance.scores.scores import DifferenceScores
 from causalstabsel._study.assignment.assignment import Assignment
@@ -57,7 +58,7 @@ def test_a_null_region_is_rarely_rejected(n_sites, answers):
     for _ in range(300):
         values = rng.normal(size=len(site)) + rng.normal(size=n_sites)[site]
         scores = scores_from(values, rng.integers(2, size=len(site)), site)
-        groups = subgroup_table(table, [0], scores, 4, {})
+        groups = subgroup_table({"x": report_groups(table.column(0), 4)}, scores)
         assert not (groups["std_error"] < 0.01).any()
         p_values.append(groups["joint_p_value"].min())
     assert np.mean(np.array(p_values) < 0.05) <= 0.07

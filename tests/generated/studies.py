@@ -106,6 +106,7 @@ FEATURES = {
     "ties": ["", "ties"],
     "propensity": ["", "estimated"],
 }
+ASSIGNMENTS = ["three arms", "dose", "pairs"]  # beside two arms, which the features above have
 VECTORS = ("event", "exposure", "weights", "clusters", "strata")
 
 
@@ -139,7 +140,7 @@ class Study:
 
 
 def _with_odd_cells(frame, cells):
-    odd = (frame["g"] == "C") & ((frame["z"] == 1) | (cells == "empty group"))
+    odd = (frame["g"] == "C") & ((frame["z"] >= 0.7) | (cells == "empty group"))
     name = "event" if "event" in frame else "y"
     if cells.startswith("empty"):
         frame.loc[odd, name] = 0.0
@@ -162,6 +163,21 @@ def _stacked(frame, rng):
     return stacked.reset_index()
 
 
+def _reassigned(assignment, z, g, site, rng):
+    """The treatment and the groups. Rows i and i + N / 2 are a pair."""
+    by_site = np.ptp(z[::90]) == 0
+    if assignment == "pairs":
+        return np.append(z[: N // 2], 1 - z[: N // 2]), np.tile(g[: N // 2], 2)
+    draws = rng.integers(3, size=N) if assignment == "three arms" else rng.uniform(0, 1.5, N)
+    return (draws[site] if by_site else draws), g
+
+
+def _arguments(assignment, has):
+    known = {"three arms": dict.fromkeys(range(3), 1 / 3), "dose": None}.get(assignment, 0.5)
+    options = {"three arms": {"control": 0}, "dose": {"treatment_type": "dose"}}.get(assignment, {})
+    return options | ({} if "estimated" in has or known is None else {"propensity": known})
+
+
 def draw(features, seed=0):
     rng = np.random.default_rng([seed, zlib.crc32(name_of(features).encode())])
     has, variant = set(features.values()), OUTCOMES[features["outcome"]]
@@ -169,11 +185,15 @@ def draw(features, seed=0):
     a, b = rng.normal(size=(2, N)).round(0 if "ties" in has else 3)
     g = rng.choice(list("ABC"), N, p=[0.42, 0.42, 0.16])
     z = rng.integers(2, size=90)[site] if "randomised sites" in has else rng.integers(2, size=N)
+    if assignment := features.get("assignment"):
+        z, g = _reassigned(assignment, z, g, site, rng)
     if "tiny group" in has:
         g[np.flatnonzero(g == "C")[2:]] = "A"
     if "one-armed group" in has:
-        g[(g == "C") & (z == 1)] = rng.choice(["A", "B"], ((g == "C") & (z == 1)).sum())
-    link = 0.4 * a + z * (-0.5 + 0.9 * (g == "B") + 0.4 * b)
+        g[(g == "C") & (z >= 0.7)] = rng.choice(["A", "B"], ((g == "C") & (z >= 0.7)).sum())
+    link = 0.4 * a + (z > 0 if assignment == "three arms" else z) * (
+        -0.5 + 0.9 * (g == "B") + 0.4 * b
+    )
     link += 0.3 * rng.normal(size=90)[site] * bool(features["clusters"])
     link += 0.4 * (stratum - 1) * ("strata" in has)
     frame = pd.DataFrame({"a": a, "b": b, "g": g, "z": z} | variant.draw(link, rng))
@@ -182,9 +202,15 @@ def draw(features, seed=0):
     frame = _with_odd_cells(frame, features["cells"])
     given = {"weights": rng.uniform(0.4, 2.5, N), "clusters": site, "strata": stratum}
     frame = frame.assign(**{name: values for name, values in given.items() if features[name]})
+    if assignment == "pairs":
+        frame["strata" if "strata" in has or "clusters" in frame else "clusters"] = np.arange(N) % (
+            N // 2
+        )
+        if "weights" in frame:
+            frame["weights"] = np.tile(frame["weights"][: N // 2], 2)
     gaps = {"covariate gaps": "bg", "outcome gaps": "y"}.get(features["gaps"], "")
     frame = _with_gaps(frame, gaps, rng)
-    options = variant.options | ({} if "estimated" in has else {"propensity": 0.5})
+    options = variant.options | _arguments(assignment, has)
     return Study(features, _stacked(frame, rng) if "imputed" in has else frame, options)
 
 
@@ -208,6 +234,19 @@ def covering():
         chosen.append(max(tried, key=lambda one: len(_pairs(one) - covered)))
         covered |= _pairs(chosen[-1])
     return chosen
+
+
+def by_assignment():
+    """For each, a study of every outcome, among which every other level is met."""
+    return [
+        {
+            name: levels[(k + turn * place) % len(levels)]
+            for place, (name, levels) in enumerate(FEATURES.items())
+        }
+        | {"assignment": assignment}
+        for turn, assignment in enumerate(ASSIGNMENTS, 1)
+        for k in range(len(OUTCOMES))
+    ]
 
 
 def crossings():

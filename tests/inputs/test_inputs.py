@@ -12,7 +12,7 @@ ROWS = np.arange(600)
 
 @pytest.fixture
 def no_fitting(monkeypatch):
-    monkeypatch.setattr("causalstabsel._api.procedure.fit_nuisances", pytest.fail)
+    monkeypatch.setattr("causalstabsel._api.procedure.fit_comparisons", pytest.fail)
     return CausalStabSel
 
 
@@ -62,7 +62,7 @@ def column(**new):
         (lambda X, y, z: {"treatment": None}, "`treatment` is required"),
         (lambda X, y, z: {"treatment": z * 0}, "only one arm"),
         (lambda X, y, z: {"treatment": ROWS < 4}, "Arm 'True' of `treatment` has 4 usable rows"),
-        (lambda X, y, z: {"treatment": ROWS % 3}, "with `treated` and `control`"),
+        (lambda X, y, z: {"treatment": ROWS % 3}, "Name the `control`"),
         (lambda X, y, z: {"treated": "drug"}, "`treated` is 'drug', but"),
         (lambda X, y, z: {"treatment": z + 1, "propensity": 0.6}, "Say which with `treated`"),
         (lambda X, y, z: {"propensity": 1.0}, "`propensity`"),

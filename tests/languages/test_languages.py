@@ -67,6 +67,8 @@ def plain_columns(n=400):
     columns["chosen"] = 1 * (rng.random(n) < 0.25 + 0.5 * frail)
     columns["stepped"] = 4 * frail + columns["chosen"] * (level == "b") + rng.normal(size=n)
     columns["floored"] = np.exp(1.5 * number) * (number > -0.8)
+    columns["dose"] = z * rng.uniform(5, 10, n).round()
+    columns["pair"] = pd.Series(z).groupby(z).cumcount().to_numpy()
     return {name: v if isinstance(v, list) else v.tolist() for name, v in columns.items()}
 
 
@@ -125,15 +127,16 @@ def test_r_and_python_agree(both, name):
     ours, theirs = selection_of(python), selection_of(r)
     for field in ("efp", "q_values", "efp_bound", "paths"):
         assert_allclose(getattr(theirs, field), getattr(ours, field), rtol=0, atol=1e-12)
-    assert_allclose(r.ate.ci, python.ate.ci, rtol=1e-12)
+    assert_same_table(r.arms, python.arms)
     assert (theirs.study, r.warnings) == (ours.study, python.warnings)
     assert ours.paths.max() > 0
     for table in TABLE_COLUMNS if isinstance(python, css.Analysis) else ():
         assert_same_table(getattr(r, table), getattr(python, table))
     if isinstance(python, css.Analysis):
         predicted, inside = json.loads((folder / f"{name}.predicted.json").read_bytes())
-        assert_allclose(predicted, python.predict(both[2]), rtol=1e-9)
-        assert inside == ([] if python.rule is None else list(python.rule.contains(both[2])))
+        assert_allclose(pd.DataFrame(predicted), pd.DataFrame(python.predict(both[2])), rtol=1e-9)
+        rule = python.for_arm(python.arms["arm"].iloc[-1]).rule
+        assert inside == ([] if rule is None else list(rule.contains(both[2])))
     assert (folder / f"{name}.printed.txt").read_text("utf-8") == f"{python}\n"
 
     assert css.load(folder / f"{name}.returned.json") == python
@@ -147,6 +150,8 @@ def test_r_and_python_agree(both, name):
         "borderline": ours.borderline,
         "ranked": list(ours.to_frame()["covariate"]),
         "others": others,
+        "arms": [list(python.arms["arm"]), list(python.arms["n"])],
+        "modifies": ours.modifies.to_numpy().tolist(),
         "words": [*(text for _, text in facts(python)), verdict(ours)],
     }
 
@@ -159,6 +164,8 @@ def test_r_and_python_agree(both, name):
         ("confounded by thresholds", "nuisances_searched"),
         ("markers, held out", "n_skewed"),
         ("markers, held out", "n_spiked"),
+        ("matched pairs", "n_sets"),
+        ("pairs as clusters", "n_sets"),
     ],
 )
 def test_r_takes_the_step_that_a_case_is_for(both, name, fact):
@@ -169,6 +176,7 @@ def test_the_remaining_functions_agree(both):
     found, folder, frame = both
     r = json.loads((folder / "others.json").read_text())
     simulated = css.simulate("nonlinear", n=20, p=4, n_modifiers=2, random_state=5)
+    planned = {"p": 3, "n_trials": 5, "random_state": 3}
     python = {
         "fdp": css.compare.run_study(folder / "own", "linear p=50", ["bh"], 2, n_jobs=1)["fdp"],
         "x": simulated.X,
@@ -177,7 +185,10 @@ def test_the_remaining_functions_agree(both):
         "scores": css.aipw_scores(
             frame[["number", "skewed"]], frame["y"], frame["z"], random_state=3
         ),
-        "power": css.power(100, modification=0.8, p=3, n_trials=5, random_state=3)["power"],
+        "power": css.power(100, modification=0.8, **planned)["power"],
+        "arms": css.power(
+            150, modification=[0.8, 0], arms=3, propensity=[0.4, 0.3, 0.3], **planned
+        )["power"],
         "correlations": css.correlated_pairs(frame[["number", "skewed", "factor"]])["correlation"],
         "births": css.datasets.load_birthweight().frame,
     }

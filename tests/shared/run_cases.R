@@ -43,7 +43,8 @@ for (case in cases) {
   write_result(from_python, place(case$name, ".returned.json"))
   utils::capture.output(print(found), file = place(case$name, ".printed.txt"))
   if (case$action == "analyze") {
-    inside <- if (is.null(from_python$rule)) logical() else from_python$rule$contains(data)
+    rule <- for_arm(from_python, utils::tail(from_python$arms$arm, 1))$rule
+    inside <- if (is.null(rule)) logical() else rule$contains(data)
     predicted <- list(predict(from_python, data), inside)
     jsonlite::write_json(predicted, place(case$name, ".predicted.json"), digits = NA)
   }
@@ -58,6 +59,8 @@ for (case in cases) {
       select_modifiers(found, 0.3), select_modifiers(found, target_fp = 2),
       select_modifiers(found, threshold = 0.8)
     )),
+    arms = unname(as.list(found$arms[c("arm", "n")])),
+    modifies = unname(as.matrix(result$modifies)),
     words = c(unname(summary(found)$facts), summary(found)$verdict)
   )
   jsonlite::write_json(views, place(case$name, ".views.json"))
@@ -70,6 +73,10 @@ others <- list(
   fdp = trials$fdp, x = simulated$x, y = simulated$y, modifiers = simulated$modifiers,
   scores = aipw_scores(data[c("number", "skewed")], data$y, data$z, seed = 3),
   power = power(100, modification = 0.8, p = 3, n_trials = 5, seed = 3)$power,
+  arms = power(
+    150,
+    modification = c(0.8, 0), arms = 3, propensity = c(0.4, 0.3, 0.3), p = 3, n_trials = 5, seed = 3
+  )$power,
   correlations = correlated_pairs(data[c("number", "skewed", "factor")])$correlation,
   births = as.matrix(load_birthweight())
 )

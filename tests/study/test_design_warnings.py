@@ -6,17 +6,11 @@ from causalstabsel._study.call import read_study
 
 RNG = np.random.default_rng(0)
 X, Y = RNG.normal(size=(400, 3)), RNG.normal(size=400)
-PAIR, ARM = np.divmod(np.arange(400), 2)
+ARM = np.arange(400) % 2
 
 
 def notes_of(*study, **design):
     return " ".join(read_study(*study, **design).notes)
-
-
-def test_pairs_are_said_not_to_be_compared_within():
-    assert "Give the label as `clusters`" in notes_of(X, Y, ARM, strata=PAIR)
-    assert "not compared within clusters" in notes_of(X, Y, ARM, clusters=PAIR)
-    assert notes_of(X, Y, ARM, strata=PAIR // 50) == notes_of(X, Y, ARM, clusters=PAIR // 4) == ""
 
 
 def test_a_table_of_cells_is_told_from_whole_sampling_weights():

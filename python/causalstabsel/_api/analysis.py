@@ -15,6 +15,10 @@ from .result import Result
 class Analysis(Presentable, AnalysisData):
     """What ``analyze`` returns. Intervals are 95%, and not adjusted for multiplicity.
 
+    With several arms, each table has an ``arm`` column; ``rule``, ``validation`` and ``predictor``
+    are mappings by arm; and ``arms`` takes the place of ``ate`` and ``ratio``. ``for_arm`` gives
+    one arm's part.
+
     Attributes
     ----------
     result : Result
@@ -28,6 +32,8 @@ class Analysis(Presentable, AnalysisData):
         Held out: the effect in each level or quantile group. ``joint_p_value`` tests equality.
     curves : DataFrame
         Held out: a smooth effect along each numeric modifier, with a pointwise band.
+    dose_curves : DataFrame or None
+        Held out: the response to a dose, in all patients and in each of the ``subgroups``.
     univariate, multivariate : DataFrame
         Discovery: AIPW scores regressed on each covariate alone, and on all together.
     correlations : DataFrame

@@ -147,6 +147,8 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         exposure: Any = None,
         weights: Any = None,
         strata: Any = None,
+        treatment_type: str = "arms",
+        matched: bool | str = "auto",
     ) -> "CausalStabSel":
         """Find the effect modifiers.
 
@@ -158,12 +160,13 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         y : vector
             A continuous or two-valued outcome; with ``event``, the follow-up time.
         treatment : vector
-            Each row's arm. Required.
+            Each row's arm, or its dose. Required.
         treated, control : optional
-            The two arms to compare. Rows in other arms are left out.
-        propensity : float or vector, optional
-            The probability of the treated arm, among the two compared, if known by design. It is
-            corrected for any imbalance that lost or removed rows have left.
+            The arms to compare. With ``control`` alone, or a list in ``treated``, several arms are
+            compared with the control jointly. Rows in other arms are left out.
+        propensity : float, vector, mapping or frame, optional
+            If known by design: the probability of the treated arm among the two compared, or every
+            arm's by its name. It is corrected for imbalance left by lost or removed rows.
         adjust_for : array or frame, optional
             Confounders that are not candidates.
         clusters : vector, optional
@@ -186,6 +189,11 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         strata : vector or frame, optional
             The strata of the randomisation, or the trials of a pooled analysis. Each has its own
             allocation ratio and baseline.
+        treatment_type : "arms" or "dose"
+            With a dose, a modifier changes the slope of the dose-response curve.
+        matched : "auto" or bool
+            Whether rows are compared within their ``strata`` or else their ``clusters``, as in
+            matched pairs and crossovers. "auto" does so if those look like matched sets.
         """
         passed = locals()
         options = self.get_params(deep=False) | {name: passed[name] for name in STUDY_ARGUMENTS}

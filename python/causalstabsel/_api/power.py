@@ -1,8 +1,8 @@
 """The chance that a planned study selects a stated modifier, by simulating whole fits."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,41 +19,15 @@ from .._numerics.parallel import Workers
 from .._selection.detectable import modifier_shape
 from .._study.assignment.assignment import MIN_ARM
 from .._study.audit import refuse_identifiers
-from .._study.call import read_study
-from .._study.outcomes.outcome import Planning
 from .._study.outcomes.registry import plannings
-from .._study.outcomes.scales import SCALES, Scale
-from .._study.study import Study
+from .._study.outcomes.scales import DIFFERENCE, SCALES
 from .._types import Array
 from .options import read_settings
-from .procedure import select_modifiers
+from .planned import Planned, by_arm, read_allocation
+from .procedure import check_fit, select_modifiers
 from .simulation import toeplitz_normal
 
 _MOST_CLIPPED = 0.05
-
-
-@dataclass(frozen=True)
-class _Planned:
-    # Draws a table, with the modifier's shape.
-    covariates: Callable[[int, np.random.Generator], tuple[Table, Array]]
-    modifier: str
-    outcome: Planning
-    scale: Scale
-    effect: float  # these two are logarithms on a relative scale
-    modification: float
-    baseline: float
-    sd: float
-    propensity: float
-
-    def means(self, z: Array, shape: Array) -> Array:
-        change = z * (self.effect + self.modification * shape)
-        return self.scale.moved(self.outcome.mean_at(self.baseline), change)
-
-    def study(self, n: int, generator: np.random.Generator) -> Study:
-        table, shape = self.covariates(n, generator)
-        z = 1.0 * (generator.permutation(n) < round(self.propensity * n))
-        y, more = self.outcome.draw(self.means(z, shape), self.sd, generator)
-        return read_study(table, y, z, scale=self.scale.name, propensity=self.propensity, **more)
 
 
 def _shape(column: Column, cut: float | None) -> Array:
@@ -92,7 +66,7 @@ def _simulated_covariates(
     return draw, names[j]
 
 
-def _trial(planned: _Planned, settings: Settings, task: tuple[int, int]) -> tuple[bool, bool]:
+def _trial(planned: Planned, settings: Settings, task: tuple[int, int]) -> tuple[bool, bool]:
     n, seed = task
     try:
         study = planned.study(n, np.random.default_rng(seed))
@@ -103,26 +77,34 @@ def _trial(planned: _Planned, settings: Settings, task: tuple[int, int]) -> tupl
     return alone, alone or any(planned.modifier in names for names in result.selected_sets)
 
 
-def _check_plan(planned: _Planned, n: int, settings: Settings) -> None:
-    planned.scale.check_configuration(settings.configuration)
-    generator = np.random.default_rng(0)
-    means = planned.means(np.ones(n), planned.covariates(n, generator)[1])
+def _check_plan(planned: Planned, n: int, settings: Settings) -> None:
+    generator, count = np.random.default_rng(0), len(planned.effect)
+    shape = planned.covariates(n, generator)[1]
+    means = np.array([planned.means(np.full(n, 1.0 + k), shape) for k in range(count)])
     impossible = (means < planned.outcome.means[0]) | (means > planned.outcome.means[1])
-    if impossible.mean() > _MOST_CLIPPED:
+    if (share := impossible.mean(axis=1).max()) > _MOST_CLIPPED:
         raise InputError(
-            f"`baseline`, `effect` and `modification` give {impossible.mean():.0%} of treated "
+            f"`baseline`, `effect` and `modification` give {share:.0%} of treated "
             "patients an impossible risk or rate. Make them smaller, or choose another `scale`."
         )
-    planned.study(n, generator)
+    if (
+        planned.allocation.between
+        and planned.scale.measure == DIFFERENCE
+        and np.isfinite(planned.outcome.means[0])
+    ):
+        raise InputError(
+            "A crossover of risks or counts is planned on a relative `scale`. Choose one."
+        )
+    check_fit(planned.study(n, generator), settings)
 
 
 def power(
     n: int | Sequence[int] = (250, 500, 1000, 2000, 4000),
     *,
-    modification: float,
+    modification: float | Sequence[float],
     outcome: str = "continuous",
     scale: str | None = None,
-    effect: float | None = None,
+    effect: float | Sequence[float] | None = None,
     baseline: float | None = None,
     sd: float = 1.0,
     X: Any = None,
@@ -131,8 +113,11 @@ def power(
     p: int = 20,
     correlation: float = 0.3,
     prevalence: float | None = None,
-    propensity: float = 0.5,
+    propensity: float | Sequence[float] = 0.5,
     n_trials: int = 100,
+    arms: int = 2,
+    treatment_type: str = "arms",
+    within_correlation: float | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """The chance that a planned trial selects one stated modifier. ``plots.power`` draws it.
@@ -140,10 +125,11 @@ def power(
     Parameters
     ----------
     n : int or list of int
-        Numbers of patients, in both arms together.
-    modification : float
+        Numbers of patients, in all arms together.
+    modification : float or list
         The change in the effect for each standard deviation of the modifier; or between its two
         values, across ``cut``, or in a factor's commonest level. On a relative scale, a ratio.
+        With several arms, this and ``effect`` may list a value for each treated one.
     outcome : "continuous", "binary", "count" or "survival"
     scale : str, optional
         By default "difference", but "ratio" for counts and "hazard_ratio" for survival.
@@ -160,10 +146,17 @@ def power(
     p, correlation, prevalence
         Without ``X``: the number of standard normal covariates, the correlation of neighbours,
         and, for a yes-or-no modifier, the share who have it.
-    propensity : float, default=0.5
-        The share treated.
+    propensity : float or list, default=0.5
+        The share treated, or every arm's with the control's first. 0.5 stands for equal arms.
     n_trials : int, default=100
         Simulated trials of each size.
+    arms : int, default=2
+        With the control.
+    treatment_type : "arms" or "dose"
+        A dose is uniform on 0 to 1, so effects are those of the highest dose against none.
+    within_correlation : float, optional
+        For a crossover, in which each patient gets every arm: the share of the variance that lies
+        between patients. ``sd`` is then the deviation within them, on a relative scale in logs.
     **options
         Any argument of ``CausalStabSel``. By default 25 pairs are drawn, in one round.
 
@@ -197,15 +190,17 @@ def power(
         covariates = _simulated_covariates(
             check_count("p", p, 1), check_number("correlation", correlation, -1, 1), share, cut
         )
-    planned = _Planned(
+    allocation = read_allocation(arms, propensity, treatment_type, within_correlation)
+    count = len(allocation.shares)
+    planned = Planned(
         *covariates,
         outcome=kind,
         scale=SCALES[suited],
-        effect=0.0 if effect is None else measure.read("effect", effect),
-        modification=measure.read("modification", modification),
+        effect=by_arm("effect", measure.no_effect if effect is None else effect, count, measure),
+        modification=by_arm("modification", modification, count, measure),
         baseline=kind.baseline if baseline is None else baseline,
         sd=check_number("sd", sd, 0),
-        propensity=check_number("propensity", propensity, 0, 1),
+        allocation=allocation,
     )
     _check_plan(planned, max(sizes), settings)
 

@@ -1,21 +1,26 @@
 """One fit, from a validated study to its result."""
 
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._estimation.dose_curves import dose_curves
+from .._estimation.groups import report_groups
 from .._estimation.inference import overall_effects
+from .._estimation.tables import typed_table
 from .._inputs.settings import Settings
-from .._models.nuisance.fitting import fit_nuisances
+from .._models.nuisance.fitting import Nuisances
 from .._models.nuisance.folds import draw_folds
+from .._models.nuisance.kinds.comparisons import fit_comparisons
 from .._models.nuisance.scale_models import ScaleModel
 from .._models.nuisance.scores.scores import StudyScores
 from .._models.views import Views
-from .._numerics.parallel import Workers
+from .._numerics.parallel import Workers, single_threaded_blas
 from .._selection.caveats import bound_notes, extrapolation_notes, resolution_notes
 from .._selection.memory import require_room
 from .._selection.paths.subsamples import draw_plan
@@ -24,6 +29,8 @@ from .._study.study import Study
 from .._types import Array
 from .._version import __version__
 from .result import Result
+
+_MOST_CURVED, _CURVES = 6, 3  # selected covariates with dose-response curves, and groups of each
 
 
 @cache
@@ -86,25 +93,59 @@ def _sets(found: Selection, names: list[str]) -> list[dict[str, Any]] | None:
     ]
 
 
+def _arm_tests(found: Selection, study: Study) -> pd.DataFrame | None:
+    if found.marks is None:
+        return None
+    rows = [
+        (study.names[j], own.arm, p_value, flag)
+        for j, p_values, flags in zip(*found.marks, strict=True)
+        for own, p_value, flag in zip(study.comparisons, p_values, flags, strict=True)
+    ]
+    return typed_table("arm_tests", rows)
+
+
+def _overlap(fitted: list[Nuisances]) -> dict[str, Any]:
+    """Summed over the comparisons."""
+    return fitted[0].overlap | {
+        arm: np.sum([own.overlap[arm] for own in fitted], axis=0).tolist()
+        for arm in ("treated", "control")
+    }
+
+
+def _with_curves(result: Result, study: Study, scores: StudyScores) -> Result:
+    if study.assignment.doses is None:
+        return result
+    table = study.shown_columns(result.selected[:_MOST_CURVED])
+    groups = {name: report_groups(table.column(j), _CURVES) for j, name in enumerate(table.names)}
+    with single_threaded_blas():
+        return replace(result, dose_curves=dose_curves(groups, scores.on_scale))
+
+
 @dataclass(frozen=True)
 class Fit:
     result: Result
-    scores: StudyScores
+    scores: list[StudyScores]  # of each comparison
+
+
+def check_fit(study: Study, settings: Settings) -> None:
+    study.assignment.check_configuration(settings.configuration)
+    study.outcome.scale.check_configuration(settings.configuration)
 
 
 def select_modifiers(study: Study, settings: Settings) -> Fit:
-    study.outcome.scale.check_configuration(settings.configuration)
+    check_fit(study, settings)
     with Workers(settings.n_jobs, settings.progress) as workers:
         views = Views(study, settings, workers)
         views.check()
         require_room(views)
-        plan = draw_plan(study, settings, views.n_columns)
+        plan = draw_plan(study, settings, views.n_joint_columns)
         notes = study.notes + bound_notes(settings.configuration, plan)
         notes += resolution_notes(settings.target.level, settings.n_replays)
-        nuisances = fit_nuisances(views, plan.fold, notes)
+        fitted = fit_comparisons(views, plan.fold, notes)
+        nuisances, scores = fitted[0], [own.scores for own in fitted]
         notes += extrapolation_notes(settings.configuration, nuisances.propensity)
-        found = select(views, plan, nuisances)
-        overall = overall_effects(nuisances.scores)
+        found = select(views, plan, fitted)
+        overall = overall_effects(scores)
 
     result = Result(
         **_by_input(found, study, nuisances.model),
@@ -118,22 +159,23 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         global_p_value=found.global_p_value,
         n_used=round(study.n_rows / study.sample.copies),
         study=study.record()
-        | nuisances.record
+        | {key: max(own.record[key] for own in fitted) for key in nuisances.record}
         | views.record()
         | {"detectable_when": nuisances.model.direction}
         | {"subsample_rows": round(plan.share() * study.n_rows)},
-        overlap=nuisances.overlap,
+        overlap=_overlap(fitted),
+        arm_tests=_arm_tests(found, study),
         settings=settings.record(),
         versions=dict(_versions()),
         warnings=notes,
     )
-    return Fit(result, nuisances.scores)
+    return Fit(_with_curves(result, study, scores[0]), scores)
 
 
-def scores_of(study: Study, settings: Settings, notes: list[str]) -> StudyScores:
-    """The scores alone, with no selection."""
+def scores_of(study: Study, settings: Settings, notes: list[str]) -> list[StudyScores]:
+    """The scores of each comparison, with no selection."""
     with Workers(settings.n_jobs, settings.progress) as workers:
         views = Views(study, settings, workers)
         views.check()
         require_room(views)
-        return fit_nuisances(views, draw_folds(study, settings), notes).scores
+        return [own.scores for own in fit_comparisons(views, draw_folds(study, settings), notes)]

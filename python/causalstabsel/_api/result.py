@@ -32,10 +32,20 @@ class Result(Presentable, ResultData):
         The pairs behind ``interactions``, whether selected or not.
     monte_carlo : dict
         The pairs of subsamples and the replays that were spent.
-    ate : Estimate
+    arms : DataFrame
+        Each arm's patients and overall effect against the control, on the fit's ``scale`` and as a
+        ``difference``. With several arms this is ``arm_effects``.
+    modifies : DataFrame
+        For each selected covariate and each arm, whether it changes that arm's effect.
+        ``arm_tests`` has the p-values, if there are several arms.
+    ate : Estimate or None
         The AIPW average effect of the treated arm against the control arm: always a difference.
+        None with several arms, as ``ratio`` is.
     ratio : Estimate or None
         The overall effect on a relative ``scale``. Its ``std_error`` is that of its logarithm.
+    dose_curves : DataFrame or None
+        For a dose: the response against a dose of reference, in all patients and in groups of the
+        strongest selected covariates. ``ate`` and ``ratio`` are then for each unit of dose.
     global_p_value : float or None
         For "no covariate modifies the effect". None under ``error_control="bound"``.
     detectable : array or None

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._estimation.groups import report_groups
+from .._estimation.tables import stacked
 from .._estimation.trial_table import Grouping, baseline_grouping, trial_table
 from .._inputs.checks import as_list, check_count
 from .._inputs.columns.column import SECONDS
@@ -29,6 +30,11 @@ class Layout:
     n_groups: int
     cuts: dict[str, Array]
     labels: dict[str, str]
+
+    def groups(self, study: Study, name: str) -> tuple[Array, list[str]]:
+        """A covariate's groups, which are the same for every arm."""
+        column = study.shown_columns([name]).column(0)
+        return report_groups(column, self.n_groups, self.cuts.get(name))
 
 
 def known_covariates(names: Any, study: Study, argument: str) -> list[str]:
@@ -84,15 +90,16 @@ def subgroup_table_of(
 ) -> pd.DataFrame:
     """``origins`` says how each covariate came to be shown."""
     both = replace(study, outcome=study.outcome.with_ratio(study.assignment))
-    found = scores_of(both, settings, notes)
-    groupings = []
+    groupings, tables = [], {}
     for name, origin in origins.items():
-        column = study.shown_columns([name]).column(0)
-        groups = report_groups(column, layout.n_groups, layout.cuts.get(name))
+        groups = layout.groups(study, name)
         groupings.append(Grouping(name, layout.labels.get(name, name), origin, *groups))
-    if by_risk:
-        groupings += baseline_grouping(study, found.prognosis, layout.n_groups)
-    return trial_table(study, groupings, found)
+    for own, found in zip(study.comparisons, scores_of(both, settings, notes), strict=True):
+        shown = [replace(one, codes=one.codes[own.rows]) for one in groupings]
+        if by_risk:
+            shown += baseline_grouping(own.study, found.prognosis, layout.n_groups)
+        tables[own.arm] = trial_table(own.study, shown, found)
+    return stacked(tables, control=study.assignment.labels[0])
 
 
 def origins_of(prespecified: Sequence[str], picked: Sequence[str]) -> dict[str, str]:
@@ -142,7 +149,8 @@ def subgroup_effects(
         and ``mean_`` (for censored times, events for each unit of time). ``difference`` and
         ``ratio`` each come with ``_low``, ``_high``, ``_p_interaction``, ``_shrunken`` and the
         name of their ``_measure``; a ``_note`` gives the reason for any gap.
-        ``origin`` says how the covariate came to be shown.
+        ``origin`` says how the covariate came to be shown. With several arms the rows come for
+        each ``arm`` in turn, against the ``control``.
     """
     study, settings = read_call(X, y, treatment, table_defaults(y, options) | options)
     layout, notes = read_layout(study, n_groups, cuts, labels), list(study.notes)

@@ -8,36 +8,31 @@ import numpy as np
 import pandas as pd
 
 from .._estimation.correlations import correlation_table
-from .._estimation.effect_tables import (
-    curve_table,
-    multivariate_table,
-    subgroup_table,
-    univariate_table,
-)
+from .._estimation.effect_tables import multivariate_table, univariate_table
 from .._estimation.inference import overall_effects
-from .._estimation.prediction import fit_predictor
-from .._estimation.rule import learn_rule
-from .._estimation.validation import validate
+from .._estimation.tables import stacked
 from .._inputs.checks import as_list, check_count, check_number
-from .._inputs.columns.recipe import array_names
 from .._inputs.columns.table import check_cells, read_table
 from .._inputs.settings import Settings
 from .._messages import InputError, warn_all
-from .._models.views import markers_for
 from .._numerics.parallel import single_threaded_blas
+from .._study.assignment.assignment import Assignment
 from .._study.outcomes.scales import DIFFERENCE
 from .._study.study import Study
 from .analysis import Analysis
+from .held_out import estimates_by_arm
 from .options import read_call, read_settings
-from .procedure import scores_of, select_modifiers
+from .procedure import check_fit, scores_of, select_modifiers
 from .subgroups import known_covariates, origins_of, read_layout, subgroup_table_of
 
+_SELECTORS = ("auto", "xgboost")
 
-def _split(study: Study, settings: Settings, holdout: Any) -> tuple[Study, Study, Any]:
+
+def _split(study: Study, settings: Settings, holdout: Any) -> tuple[Study, Study]:
     share = check_number("holdout", holdout, 0, 1)
     held = study.sample.split(study.assignment.balance, share, settings.generator("split"))
     try:
-        return study.take(np.flatnonzero(~held)), study.take(np.flatnonzero(held)), held
+        return study.take(np.flatnonzero(~held)), study.take(np.flatnonzero(held))
     except InputError as error:
         raise InputError(
             f"Holding out {share:.0%} of the rows leaves a part that cannot be analysed. Change "
@@ -77,38 +72,23 @@ def analyze(
     study, settings = read_call(X, y, treatment, options)
     layout = read_layout(study, n_groups, cuts, labels)
     extra = known_covariates(covariates, study, "covariates")
-    discovery, rest, held = _split(study, settings, holdout)
+    check_fit(study, settings)
+    discovery, rest = _split(study, settings, holdout)
     fit = select_modifiers(discovery, settings)
-    result, early = fit.result, fit.scores.on_scale
-
-    held_notes: list[str] = []
-    later, table = scores_of(rest, settings, held_notes), study.shown.take_rows(held)
+    result, held_notes = fit.result, list[str]()
+    later = scores_of(rest, settings, held_notes)
     notes = result.warnings + [f"In the held-out rows: {note}" for note in held_notes]
-    scores, origins = later.on_scale, origins_of(extra, result.selected)
-    shown = [table.names.index(name) for name in dict.fromkeys([*result.selected, *extra])]
-    candidates = np.arange(discovery.n_candidates)
-    modifiers, seen = (
-        discovery.shown_columns(own) for own in (result.selected, discovery.table.names)
-    )
+    shown = list(dict.fromkeys([*result.selected, *extra]))
+    origins = origins_of(extra, result.selected)
     with single_threaded_blas():
-        predictor = fit_predictor(modifiers, early, markers_for(modifiers, settings.configuration))
         analysis = Analysis(
             result=result,
             **overall_effects(later),
-            projections=univariate_table(table, shown, scores),
-            subgroups=subgroup_table(table, shown, scores, layout.n_groups, layout.cuts),
-            curves=curve_table(table, shown, scores),
-            univariate=univariate_table(seen, candidates, early),
-            multivariate=multivariate_table(seen, early, notes),
-            correlations=correlation_table(seen.take_columns(candidates), 10),
+            **estimates_by_arm(discovery, fit, rest, later, shown, layout, settings, notes),
+            correlations=correlation_table(discovery.shown_columns(discovery.names), 10),
             holdout_rows=rest.rows,
             warnings=notes,
             subgroup_effects=subgroup_table_of(study, settings, origins, layout, True, []),
-            predictor=predictor,
-            validation=validate(
-                predictor, table, scores, layout.n_groups, settings.generator("halves")
-            ),
-            rule=learn_rule(modifiers, early, table, scores, array_names(result.covariates)),
         )
     warn_all(notes)
     return analysis
@@ -120,25 +100,30 @@ def sensitivity(
     treatment: Any,
     *,
     holdouts: Sequence[float] = (0.3, 0.2),
-    selectors: Sequence[str] = ("auto", "xgboost"),
+    selectors: Sequence[str] = _SELECTORS,
     **options: Any,
 ) -> pd.DataFrame:
     """Repeat the selection over splits and selectors.
 
     Each split is the one that ``analyze`` makes with the same seed. The table has a row for each
     covariate in each run: covariate, holdout, selector, selected, q_value, and ``n_selected``,
-    the number of runs that select the covariate.
+    the number of runs that select the covariate. With several arms or a dose, "lasso" takes the
+    place of "xgboost" in the default ``selectors``.
     """
     if "selector" in options:
         raise InputError("Name the selectors to try in `selectors`, not `selector`.")
     study, settings = read_call(X, y, treatment, options)
     names = as_list(selectors)
+    if selectors is _SELECTORS and study.assignment.kind != Assignment.kind:
+        names = ["auto", "lasso"]
     variants = [
         replace(read_settings(options | {"selector": s}), seed=settings.seed) for s in names
     ]
     parts = {share: _split(study, settings, share)[0] for share in np.ravel(holdouts).tolist()}
     if not variants or not parts:
         raise InputError("Give at least one value each of `holdouts` and `selectors`.")
+    for variant in variants:
+        check_fit(study, variant)
     frames, notes = [], []
     for share, discovery in parts.items():
         for variant in variants:
@@ -155,18 +140,23 @@ def sensitivity(
     return table.iloc[np.lexsort(keys)].reset_index(drop=True)
 
 
-def aipw_scores(X: Any, y: Any, treatment: Any, **options: Any) -> np.ndarray[Any, Any]:
+def aipw_scores(X: Any, y: Any, treatment: Any, **options: Any) -> Any:
     """Each row's cross-fitted doubly robust score, whose conditional mean is the CATE.
 
-    Rows left out of the analysis get NaN. ``options`` are as in ``analyze``.
+    Rows left out of the analysis get NaN. With several arms it is a frame with a column for each,
+    which has scores in that arm's rows and the control's. ``options`` are as in ``analyze``.
     """
     study, settings = read_call(X, y, treatment, options)
     if study.outcome.scale.measure != DIFFERENCE:
         raise InputError("AIPW scores are differences. Leave out `scale`, or use `analyze`.")
-    notes, scores = list(study.notes), np.full(study.intake["n_input"], np.nan)
-    scores[study.rows] = scores_of(study, settings, notes).differences.linearised.values
+    if study.assignment.doses is not None:
+        raise InputError("AIPW scores compare arms, and a dose has none. Use `analyze`.")
+    notes, columns = list(study.notes), {}
+    for own, found in zip(study.comparisons, scores_of(study, settings, notes), strict=True):
+        columns[own.arm] = scores = np.full(study.intake["n_input"], np.nan)
+        scores[own.study.rows] = (found.aipw or found.differences).linearised.values
     warn_all(notes)
-    return scores
+    return scores if len(columns) == 1 else pd.DataFrame(columns)
 
 
 def aipw_regressions(X: Any, y: Any, treatment: Any, **options: Any) -> pd.DataFrame:
@@ -175,15 +165,17 @@ def aipw_regressions(X: Any, y: Any, treatment: Any, **options: Any) -> pd.DataF
     The ``model`` column says which. P-values are not adjusted for multiplicity.
     """
     study, settings = read_call(X, y, treatment, options)
-    notes = list(study.notes)
-    scores = scores_of(study, settings, notes).on_scale
-    seen = study.shown_columns(study.table.names)
-    tables = {
-        "univariate": univariate_table(seen, range(study.n_candidates), scores),
-        "multivariate": multivariate_table(seen, scores, notes),
-    }
-    warn_all(notes)
-    return pd.concat(tables, names=["model", None]).reset_index("model").reset_index(drop=True)
+    notes, by_arm = list(study.notes), {}
+    for own, found in zip(study.comparisons, scores_of(study, settings, notes), strict=True):
+        seen = own.study.shown_columns(study.table.names)
+        tables = {
+            "univariate": univariate_table(seen, range(study.n_candidates), found.on_scale),
+            "multivariate": multivariate_table(seen, found.on_scale, notes),
+        }
+        table = pd.concat(tables, names=["model", None]).reset_index("model")
+        by_arm[own.arm] = table.reset_index(drop=True)
+    warn_all(dict.fromkeys(notes))
+    return stacked(by_arm)
 
 
 def correlated_pairs(X: Any, top: int = 10) -> pd.DataFrame:

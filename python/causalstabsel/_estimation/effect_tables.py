@@ -14,7 +14,7 @@ from .._models.nuisance.scores.scores import Scores
 from .._numerics.parallel import Workers
 from .._types import Array
 from .group_effects import Rows, group_means, score_test
-from .groups import MISSING_LABEL, MOST_SEPARATE_VALUES, level_groups, report_groups
+from .groups import MISSING_LABEL, MOST_SEPARATE_VALUES, level_groups
 from .tables import typed_table
 
 CURVE_POINTS = 50
@@ -115,22 +115,21 @@ def all_terms(table: Table) -> tuple[Array, list[tuple[str, str]]]:
 def multivariate_table(table: Table, scores: Scores, notes: list[str]) -> pd.DataFrame:
     matrix, terms = all_terms(table)
     if matrix.shape[1] > len(matrix) / 2:
-        notes.append(
+        note = (
             f"The multivariate AIPW regression is left empty: {matrix.shape[1]:,} terms are too "
             f"many for {len(matrix):,} rows."
         )
+        notes += [note] * (note not in notes)
         return typed_table("multivariate", [])
     return typed_table("multivariate", _regress(matrix, terms, scores))
 
 
-def subgroup_table(
-    table: Table, positions: Any, scores: Scores, n_groups: int, cuts: Mapping[str, Array]
-) -> pd.DataFrame:
+def subgroup_table(groups: Mapping[str, tuple[Array, list[str]]], scores: Scores) -> pd.DataFrame:
+    """``groups`` has each covariate's codes and labels."""
     rows: Rows = []
-    for j in positions:
-        codes, labels = report_groups(table.column(j), n_groups, cuts.get(table.names[j]))
+    for name, (codes, labels) in groups.items():
         for label, row in zip(labels, group_means(codes, len(labels), scores), strict=True):
-            rows.append({"covariate": table.names[j], "group": label} | row)
+            rows.append({"covariate": name, "group": label} | row)
     return typed_table("subgroups", rows)
 
 

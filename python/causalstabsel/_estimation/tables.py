@@ -32,10 +32,18 @@ _COLUMNS = TABLE_COLUMNS | {
     ),
     "quantiles": ("group", "n", "predicted", *_INFERENCE, "note"),
     "curve": ("share", "estimate", "ci_low", "ci_high"),
+    "arm_effects": (
+        *("arm", "n", "estimate", "std_error", "ci_low", "ci_high"),
+        *("difference", "difference_std_error", "difference_low", "difference_high"),
+    ),
+    "dose_curves": ("covariate", "group", "dose", "estimate", "ci_low", "ci_high"),
+    "arm_tests": ("covariate", "arm", "p_value", "modifies"),
     "sides": ("group", "n", *_INFERENCE, "joint_p_value", "note"),
 }
 _NOTES = ("note", "difference_note", "ratio_note")  # which formats 1 and 2 lack
+BY_ARM = ("arm", "control")  # which go before the others in a table of several arms
 TEXT_COLUMNS = (
+    *BY_ARM,
     *_NOTES,
     "covariate",
     "term",
@@ -56,8 +64,29 @@ def typed_table(name: str, data: object) -> pd.DataFrame:
     columns = _COLUMNS[name]
     if isinstance(data, dict):
         columns = tuple(column for column in columns if column in data or column not in _NOTES)
+        columns = (
+            *(own for own in (*BY_ARM, "dose_split") if own in data and own not in columns),
+            *columns,
+        )
         data = {column: data[column] for column in columns}
     kinds = {
         c: object if c in TEXT_COLUMNS else "int64" if c in _COUNTS else float for c in columns
     }
+    kinds |= {"modifies": bool} if "modifies" in columns else {}
     return pd.DataFrame(data, columns=list(columns)).astype(kinds)
+
+
+def stacked(tables: dict[str, pd.DataFrame], **constants: str) -> pd.DataFrame:
+    """The tables of several arms, one under the other. That of a lone arm stays as it is."""
+    if len(tables) == 1:
+        return next(iter(tables.values()))
+    whole = pd.concat(
+        [table for table in tables.values() if len(table)] or [*tables.values()], ignore_index=True
+    )
+    arms = [arm for arm, table in tables.items() for _ in range(len(table))]
+    first = pd.DataFrame({"arm": arms, **constants}, whole.index, dtype=object)
+    return pd.concat([first, whole], axis=1)
+
+
+def of_arm(table: pd.DataFrame, arm: str) -> pd.DataFrame:
+    return table[table["arm"] == arm].reset_index(drop=True)

@@ -40,14 +40,18 @@ def baseline_grouping(study: Study, prognosis: Array, n_groups: int) -> list[Gro
     return [Grouping(BASELINE, study.words.prognosis, "exploratory", codes, groups)]
 
 
-def _by_arm(study: Study, codes: Array) -> dict[str, Array]:
+def _by_arm(study: Study, codes: Array, count: int) -> dict[str, Array]:
     tally, columns = study.outcome.tally(), {}
     for name, arm in zip(("control", "treated"), study.assignment.arms, strict=True):
-        columns[f"n_{name}"] = np.round(np.bincount(codes, arm) / study.sample.copies)
+        columns[f"n_{name}"] = np.round(np.bincount(codes, arm, count) / study.sample.copies)
         if tally.events is not None:
-            columns[f"events_{name}"] = np.bincount(codes, arm * tally.events) / study.sample.copies
+            columns[f"events_{name}"] = (
+                np.bincount(codes, arm * tally.events, count) / study.sample.copies
+            )
         weights = study.sample.weigh(arm)
-        amounts, sizes = (np.bincount(codes, weights * own) for own in (tally.amounts, tally.sizes))
+        amounts, sizes = (
+            np.bincount(codes, weights * own, count) for own in (tally.amounts, tally.sizes)
+        )
         columns[f"mean_{name}"] = amounts / np.where(sizes > 0, sizes, np.nan)
     return columns
 
@@ -73,7 +77,7 @@ def _effects(grouping: Grouping, scores: Scores) -> dict[str, Array]:
 
 
 def trial_table(study: Study, groupings: Sequence[Grouping], scores: StudyScores) -> pd.DataFrame:
-    words = words_of(scores.on_scale.outcome.record())
+    words = words_of(scores.on_scale.outcome.record() | study.assignment.record())
     everyone = Grouping(
         EVERYONE, "All patients", "overall", np.zeros(study.n_rows, np.intp), ["All"]
     )
@@ -85,8 +89,11 @@ def trial_table(study: Study, groupings: Sequence[Grouping], scores: StudyScores
             "origin": one.origin,
             "group": one.groups,
         }
-        columns |= _by_arm(study, one.codes) | {"scale": study.outcome.scale.name}
+        columns |= _by_arm(study, one.codes, len(one.groups)) | {"scale": study.outcome.scale.name}
         for measure, own in scores.by_measure.items():
             columns |= _effects(one, own) | {f"{measure.name}_measure": words.name(measure)}
         rows += pd.DataFrame({"ratio_measure": "", "ratio_note": ""} | columns).to_dict("records")
-    return typed_table("subgroup_effects", rows)
+    table = typed_table("subgroup_effects", rows)
+    if (split := study.assignment.record().get("dose_split")) is not None:
+        table.insert(0, "dose_split", split)
+    return table

@@ -73,7 +73,7 @@ def rank_weighted(
 
 
 def refitted_curve(priority: Array, scores: Scores) -> dict[str, Array]:
-    """The same for a log ratio, which is no mean: each share's is estimated on its own rows.
+    """The same for an effect that is no mean: each share's is estimated on its own rows.
 
     The tie at a share's edge counts in part. Errors come from the rows' influence on the two
     estimates. The area is the curve's mean over the shares that have enough events.
@@ -86,7 +86,8 @@ def refitted_curve(priority: Array, scores: Scores) -> dict[str, Array]:
         if share == 1 or scores.can_estimate(part > 0):
             own = scores.take(part > 0).weighted(part[part > 0])
             fit = own.regress(np.ones((own.sample.n_rows, 1)))
-            estimates[k], influence[part > 0, k] = fit.coefficients[0], fit.influence()[:, 0]
+            estimates[k] = fit.coefficients[0]
+            influence[part > 0, k] = fit.influence()[: own.sample.n_rows, 0]
     known = ~np.isnan(estimates)
     curve, parts = estimates - estimates[-1], sample.by_unit(influence - influence[:, -1:])
     errors = np.linalg.norm(np.column_stack([parts, parts[:, known].mean(axis=1)]), axis=0)
@@ -116,7 +117,7 @@ def validate(
     slope = line.combine(np.array([[0.0, 1.0]]))
     found = (
         refitted_curve(linear, scores)
-        if scores.measure.logarithmic
+        if scores.refits
         else rank_weighted(linear, scores.linearised, scores.sample, generator)
     )
     return Validation(

@@ -26,6 +26,8 @@ class StudyArguments:
     exposure: object = None
     weights: object = None
     strata: object = None
+    treatment_type: object = "arms"
+    matched: object = "auto"
 
 
 EARLIER_NOTES = "_notes"  # an option through which R passes on its own warnings
@@ -40,7 +42,7 @@ def study_arguments(options: Mapping[str, Any]) -> StudyArguments:
 class Vector:
     """An argument with a value for each row. The owner that uses it declares it.
 
-    A reader may give a single number, with no dimensions, to stand for every row.
+    A reader may give a single number, or a matrix of one row, to stand for every row.
     """
 
     name: str

@@ -9,6 +9,7 @@ minus its mean given the covariates. Another scale, or a weighting of the rows, 
 fill in these fields. Least squares on this equation is the R-loss of Nie and Wager (2021).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +23,11 @@ class Residuals:
     contrasts: Array  # (row, effect), with mean zero given the covariates
     residual: Array
     information: Array  # a contrast's variance given the covariates, kept away from zero
+    # A score's variance under even noise, over what it would be were the rows independent.
+    dependence: float = 1.0
+    # Where rows are compared within sets, a row's residual has a part of the others' effects too.
+    # This turns columns that the effect may follow into those that the contrast multiplies.
+    mixing: Callable[[Array], Array] | None = None
 
     @property
     def contrast(self) -> Array:
@@ -31,8 +37,11 @@ class Residuals:
     def weighted(self, weights: Array) -> "Residuals":
         """The same problem by weighted least squares. Weights must not depend on a row's arm."""
         root = np.sqrt(weights)
-        return Residuals(
-            root[:, None] * self.contrasts, root * self.residual, weights * self.information
+        return replace(
+            self,
+            contrasts=root[:, None] * self.contrasts,
+            residual=root * self.residual,
+            information=weights * self.information,
         )
 
     def sampled(self, sample: Sample) -> "Residuals":

@@ -7,7 +7,7 @@ from .._inputs.columns.table import Table
 from .._inputs.settings import Configuration, Settings
 from .._numerics.design import Design
 from .._numerics.parallel import Workers
-from .._study.study import Study
+from .._study.study import Comparison, Study
 from .basis import NO_MARKERS, build_design, count_columns, markers_of
 from .features import Features, build_features
 from .markers import Markers
@@ -33,6 +33,17 @@ class Views:
         for argument in ("learner", "base_learner", "propensity_model"):
             if isinstance(choice := getattr(self.configuration, argument), Custom):
                 self.study.sample.keywords_for(choice.model, argument)
+
+    @cached_property
+    def _pairs(self) -> list["Views"]:
+        return [
+            _PairViews(self, own) for own in self.study.comparisons if own.study is not self.study
+        ]
+
+    @property
+    def comparisons(self) -> list["Views"]:
+        """Those of each of the study's comparisons."""
+        return self._pairs or [self]
 
     @cached_property
     def markers(self) -> Markers:
@@ -75,6 +86,11 @@ class Views:
         curved = self.configuration.curved_learner or self.configuration.curved_selector
         return count_columns(self.study.table, curved) + (self.markers.n_columns if curved else 0)
 
+    @property
+    def n_joint_columns(self) -> int:
+        """The same with a copy for each comparison, as the selector has it."""
+        return 1 + (self.n_columns - 1) * len(self.study.comparisons)
+
     @cached_property
     def features(self) -> Features:
         return build_features(self.study.table)
@@ -98,3 +114,14 @@ class Views:
             case Custom(model):
                 return LibraryRegressor(model, self.standardised.matrix, sample)
         return LibraryRegressor(random_forest(), self.standardised.matrix, sample)
+
+
+class _PairViews(Views):
+    """Its designs are rows of the whole study's, so a column means the same for every arm."""
+
+    def __init__(self, whole: Views, comparison: Comparison) -> None:
+        super().__init__(comparison.study, whole.settings, whole.workers)
+        self.markers = whole.markers
+        for curved in {self.configuration.curved_learner, self.configuration.curved_selector}:
+            design = whole.design(curved)
+            self._designs[curved] = Design(design.matrix[comparison.rows], design.groups)

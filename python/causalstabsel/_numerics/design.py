@@ -25,6 +25,7 @@ class Groups:
     shares: Array  # each group's part of its covariate, summing to 1
     curved: Array
     n_covariates: int
+    copies: int = 1  # of each column, side by side in its group: one for each effect
 
     @cached_property
     def sizes(self) -> Array:

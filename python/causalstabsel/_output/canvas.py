@@ -8,6 +8,7 @@ import numpy as np
 from .._study.outcomes.scales import Measure
 
 MAIN, CONTRAST, GREY = "#0072B2", "#D55E00", "#9A9A9A"
+PALETTE = (MAIN, CONTRAST, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7B3294")
 _LABEL_WIDTH = 42
 
 
@@ -38,6 +39,16 @@ def ready_axes(ax: Any, height: float = 4.0, width: float = 7.5) -> Any:
         ax.figure.set_size_inches(width, height)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def side_legend(ax: Any, lines: list[Any], labels: list[str], title: str) -> None:
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    # Matplotlib before 3.10 drops an entry whose label starts with an underscore.
+    legend = ax.legend(
+        lines, ["x"] * len(lines), title=title, frameon=False, fontsize="small", **place
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
 def effect_axis(ax: Any, direction: str, measure: Measure) -> None:

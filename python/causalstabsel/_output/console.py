@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._results.analysis import AnalysisData, selection_of
+from .by_arm import arm_tables, each_arm
 from .summary import facts, remarks, verdict, who_benefits
 from .tables import DATA_DRIVEN, effects_table, report_table, selection_table, usual_measure
 from .wording import measure_of
@@ -43,10 +44,14 @@ def summary_text(found: Any) -> str:
     lines += [*_paragraph(verdict(result)), "", *_aligned(table)]
     if rest := len(result.covariates) - len(table):
         lines.append(f"... and {rest:,} weaker covariates")
+    for heading, shown, note in arm_tables(found):
+        lines += ["", heading, *_aligned(shown), *_paragraph(note)[1:]]
     if sentences := remarks(result):
         lines += _paragraph(" ".join(sentences))
     if isinstance(found, AnalysisData):
-        lines += _analysis_lines(found)
+        for heading, own in each_arm(found).items():
+            said = _analysis_lines(own)
+            lines += ["", f"== {heading} =="] * bool(heading and said) + said
     for note in found.warnings:
         lines += _paragraph(f"Warning: {note}")
     return "\n".join(lines)

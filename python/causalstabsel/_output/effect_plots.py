@@ -1,21 +1,36 @@
 """Plots of effects on held-out rows."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._estimation.tables import of_arm
+from .._estimation.trial_table import EVERYONE
 from .._estimation.validation import Validation
-from .._inputs.checks import check_count
+from .._inputs.checks import check_choice, check_count
+from .._inputs.columns.column import label_text
 from .._messages import InputError, listing
-from .._results.analysis import AnalysisData
+from .._results.analysis import AnalysisData, selection_of
 from .._study.outcomes.scales import DIFFERENCE
-from .canvas import CONTRAST, MAIN, effect_axis, height_for, plain_label, ready_axes
+from .._study.outcomes.words import PER_DOSE
+from .by_arm import one_arm
+from .canvas import (
+    CONTRAST,
+    MAIN,
+    PALETTE,
+    effect_axis,
+    height_for,
+    plain_label,
+    ready_axes,
+    side_legend,
+)
 from .trial_forest import trial_forest
-from .wording import effect_name, measure_of
+from .wording import effect_name, measure_of, overall_on_scale
 
 
-def _held_out(found: Any) -> AnalysisData:
+def _held_out(found: Any, arm: Any) -> AnalysisData:
     if not isinstance(found, AnalysisData):
         raise InputError("Held-out effects come from `analyze`. Plot what it returns.")
     if found.subgroups.empty:
@@ -23,21 +38,29 @@ def _held_out(found: Any) -> AnalysisData:
             "No covariate was selected, so there are no held-out effects to plot. Name some in "
             "the `covariates` of `analyze`."
         )
-    return found
+    return one_arm(found, arm)
 
 
-def forest(analysis: Any, top: int = 8, ax: Any = None, *, measure: str | None = None) -> Any:
+def forest(
+    analysis: Any, top: int = 8, ax: Any = None, *, measure: str | None = None, arm: Any = None
+) -> Any:
     """Effects by subgroup: of an analysis, held out, for its ``top`` strongest modifiers.
 
     Given the table of ``subgroup_effects``, it draws all of that, with counts and estimates as
     columns of text. ``measure``, "difference" or "ratio", is by default the table's own scale.
+    This and the other plots of held-out effects show one ``arm`` at a time.
     """
     if isinstance(analysis, pd.DataFrame):
+        if arm is not None and "arm" in analysis:
+            analysis = of_arm(
+                analysis, check_choice("arm", label_text(arm), analysis["arm"].unique())
+            )
         return trial_forest(analysis, measure, ax)
-    analysis = _held_out(analysis)
-    ate = analysis.ratio or analysis.ate
+    analysis = _held_out(analysis, arm)
+    ate = overall_on_scale(analysis)
     by_covariate = analysis.subgroups.groupby("covariate", sort=False)
-    lines = [(f"All held-out rows ({len(analysis.holdout_rows):,})", ate.estimate, *ate.ci)]
+    count = by_covariate["n"].sum().iloc[0]
+    lines = [(f"All held-out rows ({count:,})", ate.estimate, *ate.ci)]
     headings = [0]
     for name, part in list(by_covariate)[: check_count("top", top, 1)]:
         headings.append(len(lines))
@@ -62,9 +85,11 @@ def forest(analysis: Any, top: int = 8, ax: Any = None, *, measure: str | None =
     return ax
 
 
-def effect_curve(analysis: Any, covariate: str | None = None, ax: Any = None) -> Any:
+def effect_curve(
+    analysis: Any, covariate: str | None = None, ax: Any = None, *, arm: Any = None
+) -> Any:
     """The held-out effect against one modifier (by default the strongest), with a 95% band."""
-    analysis = _held_out(analysis)
+    analysis = _held_out(analysis, arm)
     known = list(analysis.subgroups["covariate"].unique())
     name = known[0] if covariate is None else covariate
     if name not in known:
@@ -86,7 +111,7 @@ def effect_curve(analysis: Any, covariate: str | None = None, ax: Any = None) ->
         ax.set_xlim(-0.5, len(groups) - 0.5)
     effect_axis(ax, "y", measure_of(analysis.result))
     ax.axhline(
-        (analysis.ratio or analysis.ate).estimate,
+        overall_on_scale(analysis).estimate,
         color=CONTRAST,
         linestyle="--",
         label="Average effect",
@@ -97,7 +122,36 @@ def effect_curve(analysis: Any, covariate: str | None = None, ax: Any = None) ->
     return ax
 
 
-def _validation(analysis: Any) -> Validation:
+def dose_response(found: Any, covariate: str | None = None, ax: Any = None) -> Any:
+    """The response to a dose, with a 95% band: the common curve, or one for each of a
+    ``covariate``'s groups. An analysis's curves are held out.
+    """
+    result = selection_of(found)
+    if (curves := getattr(found, "dose_curves", result.dose_curves)) is None:
+        raise InputError("Dose-response curves come from a fit with `treatment_type` 'dose'.")
+    known = list(curves["covariate"].unique())
+    if covariate is not None and covariate not in known:
+        raise InputError(
+            f"There are no curves by '{covariate}'. Name it in the `covariates` of `analyze`."
+        )
+    ax, lines, labels = ready_axes(ax, 3.6), [], []
+    shown = curves[curves["covariate"] == (covariate or EVERYONE)].groupby("group", sort=False)
+    for (group, curve), colour in zip(shown, cycle(PALETTE)):
+        ax.fill_between(
+            curve["dose"], curve["ci_low"], curve["ci_high"], color=colour, alpha=0.15, linewidth=0
+        )
+        lines += ax.plot(curve["dose"], curve["estimate"], color=colour, linewidth=2)
+        labels.append(plain_label(group))
+    effect_axis(ax, "y", measure_of(result))
+    if covariate is not None:
+        side_legend(ax, lines, labels, plain_label(covariate))
+    ax.set_xlabel("Dose")
+    ax.set_ylabel(effect_name(result).removesuffix(PER_DOSE), fontsize="small")
+    return ax
+
+
+def _validation(analysis: Any, arm: Any) -> Validation:
+    analysis = one_arm(analysis, arm) if isinstance(analysis, AnalysisData) else analysis
     if getattr(analysis, "validation", None) is None:
         raise InputError(
             "There are no predictions to check: give an `analyze` that selected something."
@@ -105,9 +159,9 @@ def _validation(analysis: Any) -> Validation:
     return analysis.validation
 
 
-def calibration(analysis: Any, ax: Any = None) -> Any:
+def calibration(analysis: Any, ax: Any = None, *, arm: Any = None) -> Any:
     """Held-out effects against predicted ones, in groups. The diagonal is perfect calibration."""
-    groups, ax = _validation(analysis).quantiles, ready_axes(ax, 3.6)
+    groups, ax = _validation(analysis, arm).quantiles, ready_axes(ax, 3.6)
     ax.vlines(groups["predicted"], groups["ci_low"], groups["ci_high"], color=MAIN)
     ax.scatter(groups["predicted"], groups["estimate"], color=MAIN, marker="s", zorder=3)
     ax.plot(groups["predicted"], groups["predicted"], color=CONTRAST, linestyle="--", linewidth=1)
@@ -117,9 +171,9 @@ def calibration(analysis: Any, ax: Any = None) -> Any:
     return ax
 
 
-def targeting(analysis: Any, ax: Any = None) -> Any:
+def targeting(analysis: Any, ax: Any = None, *, arm: Any = None) -> Any:
     """The curve whose area is the rank-weighted average effect, with a pointwise 95% band."""
-    curve, ax = _validation(analysis).curve, ready_axes(ax, 3.6)
+    curve, ax = _validation(analysis, arm).curve, ready_axes(ax, 3.6)
     ax.plot(curve["share"], curve["estimate"], color=MAIN, linewidth=2)
     ax.fill_between(curve["share"], curve["ci_low"], curve["ci_high"], color=MAIN, alpha=0.2)
     effect_axis(ax, "y", DIFFERENCE)

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from .._messages import listing
 from .._results.analysis import AnalysisData, selection_of
+from .._study.assignment.treatments import MOST_ARMS
 from .._study.assignment.words import propensity_sentence, strata_sentence
 from .._study.outcomes.registry import words_of
 from .._study.outcomes.words import Words
@@ -14,6 +16,12 @@ _SELECTORS = {
     "adaptive_lasso": "the adaptive lasso",
     "xgboost": "XGBoost gain",
 }
+_SEVERAL_ARMS = (
+    "Each arm was modelled with the control, and a covariate's terms for all arms were selected "
+    "together, allowing for the shared control, so the error rate holds over all arms. Which arms "
+    "a selected covariate modifies was tested by the Holm-Shaffer procedure, at a level adjusted "
+    "for the selection (Benjamini and Bogomolov, 2014)."
+)
 
 
 def _estimation(settings: dict[str, Any], words: Words) -> str:
@@ -48,9 +56,11 @@ def methods_paragraph(found: Any) -> str:
     result = selection_of(found)
     study, settings = result.study, result.settings
     words, spent = words_of(study), result.monte_carlo or settings
+    compared = f"{listing(result.arms['arm'], MOST_ARMS)} against '{study['control']}'"
+    compared = compared if result.dose_curves is None else "the dose"
     sentences = [
-        f"We looked for modifiers of the effect of '{study['treated']}' against "
-        f"'{study['control']}', measured as the {words.effect}, among "
+        f"We looked for modifiers of the effect of {compared}, "
+        f"measured as the {words.effect}, among "
         f"{study['n_candidates']:,} covariates in {result.n_used:,} rows, with the method of "
         '"Causal stability selection" (Bargagli-Stoffi and Melikechi, arXiv 2605.09300) as '
         f"implemented in causalstabsel {result.versions['causalstabsel']} "
@@ -60,6 +70,7 @@ def methods_paragraph(found: Any) -> str:
         f"{_SELECTORS.get(settings['selector'], 'an importance function')} was applied to "
         f"{_estimation(settings, words)}.",
         propensity_sentence(study),
+        _SEVERAL_ARMS * (result.arm_effects is not None),
     ]
     if result.sets is not None:
         sentences.append(
@@ -97,7 +108,7 @@ def methods_paragraph(found: Any) -> str:
             f"On {len(found.holdout_rows):,} held-out rows, the average effect, best linear "
             "projections and subgroup effects were estimated"
         )
-    sentences.append(
-        f"{estimated} by augmented inverse probability weighting, with {errors} standard errors."
-    )
+    modelled = result.dose_curves is not None or study.get("n_sets")
+    way = "from the outcome's model" if modelled else "by augmented inverse probability weighting"
+    sentences.append(f"{estimated} {way}, with {errors} standard errors.")
     return " ".join(filter(None, [*sentences, words.solving]))

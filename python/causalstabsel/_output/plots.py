@@ -9,10 +9,8 @@ from .._inputs.checks import check_count
 from .._messages import InputError
 from .._results.analysis import selection_of
 from .._results.result import ResultData
-from .canvas import CONTRAST, GREY, MAIN, height_for, plain_label, ready_axes
+from .canvas import CONTRAST, GREY, MAIN, PALETTE, height_for, plain_label, ready_axes, side_legend
 from .summary import one_of, unresolved_sets
-
-_PALETTE = (MAIN, CONTRAST, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7B3294")
 
 
 def _named_paths(result: ResultData) -> tuple[str, list[tuple[str, list[int]]]]:
@@ -32,23 +30,17 @@ def stability_paths(found: Any, ax: Any = None) -> Any:
     result, ax = selection_of(found), ready_axes(ax)
     ax.plot(result.lambdas, result.paths, color=GREY, linewidth=0.6, alpha=0.5)
     title, entries = _named_paths(result)
-    rest = [j for _, columns in entries[len(_PALETTE) :] for j in columns]
+    rest = [j for _, columns in entries[len(PALETTE) :] for j in columns]
     others = ax.plot(
         result.lambdas, result.paths[:, rest], color="#444", linewidth=1, linestyle="--"
     )
     lines, labels = [], []
-    for (name, columns), colour in zip(entries, _PALETTE, strict=False):
+    for (name, columns), colour in zip(entries, PALETTE, strict=False):
         lines += ax.plot(result.lambdas, result.paths[:, columns], color=colour, linewidth=2)[:1]
         labels.append(plain_label(name))
     if rest:
-        lines, labels = [*lines, others[0]], [*labels, f"{len(entries) - len(_PALETTE)} more"]
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    # Matplotlib before 3.10 drops an entry whose label starts with an underscore.
-    legend = ax.legend(
-        lines, ["x"] * len(lines), title=title, frameon=False, fontsize="small", **place
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+        lines, labels = [*lines, others[0]], [*labels, f"{len(entries) - len(PALETTE)} more"]
+    side_legend(ax, lines, labels, title)
     ax.set(xscale="log", ylim=(-0.02, 1.02), ylabel="Selection probability")
     ax.set_xlabel("\u03bb (more is selected to the right)")
     ticks = [
@@ -90,7 +82,9 @@ def overlap(found: Any, ax: Any = None) -> Any:
     result, ax = selection_of(found), ready_axes(ax, 3.2)
     for arm, sign, colour in (("treated", 1, MAIN), ("control", -1, CONTRAST)):
         counts = np.array(result.overlap[arm])
-        label = f"{arm.capitalize()}: {plain_label(result.study[arm])}"
+        label = f"{arm.capitalize()}: " * (result.dose_curves is None) + plain_label(
+            result.study[arm]
+        )
         shares = sign * counts / counts.sum()
         ax.stairs(shares, result.overlap["edges"], fill=True, color=colour, alpha=0.8, label=label)
     ax.axhline(0, color="black", linewidth=0.8)

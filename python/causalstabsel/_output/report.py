@@ -8,9 +8,11 @@ from typing import Any
 
 import jinja2
 
+from .._estimation.trial_table import EVERYONE
 from .._results.analysis import AnalysisData, selection_of
 from .._results.files import csv_text
 from . import effect_plots, plots
+from .by_arm import arm_tables, each_arm
 from .methods_text import methods_paragraph
 from .summary import facts, remarks, verdict, who_benefits
 from .tables import effects_table, offered_measures, report_table, selection_table, usual_measure
@@ -56,7 +58,11 @@ def _context(found: Any) -> dict[str, Any]:
         "facts": facts(found),
         "verdict": verdict(result),
         "remarks": [sentence.replace("`", "") for sentence in remarks(result)],
-        "benefits": [] if analysis is None else who_benefits(analysis),
+        "arm_tables": arm_tables(found),
+        "arms": [
+            {"heading": heading, "analysis": own, "benefits": who_benefits(own)}
+            for heading, own in ({} if analysis is None else each_arm(analysis)).items()
+        ],
         "leading": selection_table(result),
         "effects": partial(effects_table, measure=measure_of(result)),
         "warnings": found.warnings,
@@ -67,33 +73,40 @@ def render_notebook(found: Any) -> str:
     return _environment().get_template("notebook.html").render(_context(found))
 
 
-def _analysis_parts(analysis: AnalysisData) -> dict[str, Any]:
-    drawings: dict[str, Callable[..., Any]] = {}
-    table, by_measure = analysis.subgroup_effects, []
-    if table is not None:
-        measures = [usual_measure(table), *offered_measures(table).values()]
-        by_measure = [report_table(table, measure) for measure in dict.fromkeys(measures)]
-        if len(table) > 1:
-            drawings["trial"] = partial(effect_plots.forest, table)
+def _arm_pictures(analysis: AnalysisData) -> dict[str, Any]:
+    drawings: list[Callable[..., Any]] = []
     if analysis.validation is not None:
-        drawings |= {
-            draw.__name__: partial(draw, analysis)
-            for draw in (effect_plots.calibration, effect_plots.targeting)
-        }
+        drawings += [effect_plots.calibration, effect_plots.targeting]
     if len(analysis.subgroups):
-        drawings["forest"] = partial(effect_plots.forest, analysis)
+        drawings.append(effect_plots.forest)
     names = analysis.curves["covariate"].unique()[:_MOST_CURVES]
-    pairs = analysis.correlations.assign(
-        correlation=analysis.correlations["correlation"].map("{:.2f}".format)
-    )
     return {
-        "pictures": {name: _image(draw) for name, draw in drawings.items()},
+        "pictures": {draw.__name__: _image(partial(draw, analysis)) for draw in drawings},
         "curves": {
             name: _image(partial(effect_plots.effect_curve, analysis, name)) for name in names
         },
-        "by_measure": by_measure,
-        "pairs": pairs.rename(columns=str.capitalize),
     }
+
+
+def _analysis_parts(analysis: AnalysisData) -> dict[str, Any]:
+    table, by_measure, trial = analysis.subgroup_effects, [], ""
+    if table is not None:
+        measures = [usual_measure(table), *offered_measures(table).values()]
+        by_measure = [report_table(table, measure) for measure in dict.fromkeys(measures)]
+        if (table["origin"] != "overall").any():
+            trial = _image(partial(effect_plots.forest, table))
+    pairs = analysis.correlations.assign(
+        correlation=analysis.correlations["correlation"].map("{:.2f}".format)
+    )
+    return {"trial": trial, "by_measure": by_measure, "pairs": pairs.rename(columns=str.capitalize)}
+
+
+def _dose_pictures(found: Any) -> list[str]:
+    names = () if found.dose_curves is None else found.dose_curves["covariate"].unique()
+    return [
+        _image(partial(effect_plots.dose_response, found, None if name == EVERYONE else name))
+        for name in names[: 1 + _MOST_CURVES]
+    ]
 
 
 def render_report(found: Any, title: str) -> str:
@@ -103,7 +116,10 @@ def render_report(found: Any, title: str) -> str:
         "images": {draw.__name__: _image(partial(draw, found)) for draw in drawings},
         "everything": selection_table(selection_of(found), whole=True),
         "methods": methods_paragraph(found),
-        "pictures": {},
+        "trial": "",
+        "doses": _dose_pictures(found),
     }
     extra |= _analysis_parts(found) if isinstance(found, AnalysisData) else {}
-    return _environment().get_template("report.html").render(_context(found) | extra)
+    context = _context(found)
+    context["arms"] = [arm | _arm_pictures(arm["analysis"]) for arm in context["arms"]]
+    return _environment().get_template("report.html").render(context | extra)

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .._estimation.rule import Rule
+from .._estimation.validation import Validation
 from .._results.analysis import AnalysisData, selection_of
 from .._results.result import ResultData
 from .._study.outcomes.registry import words_of
 from .._study.outcomes.scales import RATIO
+from .by_arm import arms_text
 from .wording import chance, interval, measure_of, number, p_text, with_interval
 
 
@@ -32,23 +35,26 @@ def facts(found: Any) -> list[tuple[str, str]]:
         rows += f", {study['n_zero_weight']:,} of weight zero"
     if study["n_other_arms"]:
         rows += f", {study['n_other_arms']:,} in other arms"
-    arms = (
-        f"treated '{study['treated']}' ({study['n_treated']:,}) against control "
-        f"'{study['control']}' ({result.n_used - study['n_treated']:,}); "
-        f"propensity {study['propensity']}"
-    )
-    lines = [("Rows", rows), ("Arms", arms), ("Effect", words.effect)]
+    lines = [
+        ("Rows", rows),
+        ("Arms" if result.dose_curves is None else "Treatment", arms_text(result)),
+        ("Effect", words.effect),
+    ]
     counted = {"Clusters": "n_clusters", "Strata": "n_strata", "Imputations": "n_imputations"}
+    if count := study.get("n_sets"):
+        lines.append(("Matched sets", f"{count:,}, compared within"))
+        counted = {name: key for name, key in counted.items() if study.get(key) != count}
     lines += [(name, f"{study[key]:,}") for name, key in counted.items() if study.get(key)]
     if study.get("weighted"):
         lines.append(("Weights", "sampling weights"))
     if study["adjusted_for"]:
         lines.append(("Adjusted for", ", ".join(study["adjusted_for"])))
-    held, average = ", held out" * analysis, interval(found.ate)
+    held, kind = ", held out" * analysis, ""
     if found.ratio is not None:
         lines.append(("Overall ratio", interval(found.ratio, RATIO) + held))
-        average += f", as a {words.difference.lower()}"
-    lines.append(("Average effect", average + held))
+        kind = f", as a {words.difference.lower()}"
+    if found.ate is not None:
+        lines.append(("Average effect", interval(found.ate) + kind + held))
     if result.global_p_value is not None:
         lines.append(("Any modification", p_text(result.global_p_value)))
     lines.append(("Target", f"{target_text(result)}, {result.settings['error_control']}"))
@@ -122,7 +128,8 @@ def _detectable(result: ResultData) -> list[str]:
         ]
         if len(own):
             sizes.append(f"{measure_of(result).change}{number(float(np.median(own)))} {ending}")
-    opening = "The study had an 80% chance of selecting a lone modifier that changes the effect by "
+    whose = "the effect" if result.arm_effects is None else "every arm's effect"
+    opening = f"The study had an 80% chance of selecting a lone modifier that changes {whose} by "
     when = result.study.get("detectable_when", "") * ("group" in (result.detectable_per or ()))
     return [f"{opening}{', or by '.join(sizes)}. {when}".strip()] * bool(sizes)
 
@@ -134,7 +141,7 @@ def remarks(result: ResultData) -> list[str]:
 
 def who_benefits(analysis: AnalysisData) -> list[str]:
     sentences, measure = [], measure_of(analysis.result)
-    if (rule := analysis.rule) is not None:
+    if isinstance(rule := analysis.rule, Rule):
         sides = rule.effects
         inside, outside = (
             with_interval(r.estimate, r.ci_low, r.ci_high, measure) for r in sides.itertuples()
@@ -145,7 +152,7 @@ def who_benefits(analysis: AnalysisData) -> list[str]:
             f"The {measure.noun} is higher where {rule.text}. In held-out rows "
             f"it is {inside} there and {outside} elsewhere{ending}."
         )
-    if (validation := analysis.validation) is not None:
+    if isinstance(validation := analysis.validation, Validation):
         slope = (
             ""
             if validation.slope is None

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._results.result import ResultData
 from .._study.outcomes.scales import MEASURES, SCALES, Measure
+from .by_arm import against
 from .wording import chance, number, with_interval
 
 SHOWN_ROWS = 10
@@ -73,11 +74,18 @@ def report_table(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """What ``subgroup_effects`` gives, on one measure. An asterisk marks the data-driven."""
     keys, name = table["covariate"], measure.name
     marked = table["label"] + np.where(table["origin"] == "data-driven", "*", "")
+    if "arm" in table:
+        keys = table["arm"] + "\n" + keys
+        pairs = [*map(against, table["arm"], table["control"])]
+        marked = marked.where(table["origin"] != "overall", pairs)
     columns: dict[str, Any] = {"Covariate": _once(marked, keys), "Group": list(table["group"])}
-    for arm in ("treated", "control"):
+    for arm, side in (("treated", ">"), ("control", "<=")):
         counts = zip(*(table[f"{what}_{arm}"] for what in ("n", "events", "mean")), strict=True)
         has_events = table[f"events_{arm}"].notna().any()
-        columns[f"{arm.capitalize()} {'events/n' if has_events else 'mean (n)'}"] = [
+        heading = arm.capitalize()
+        if "dose_split" in table:
+            heading = f"Dose {side} {table['dose_split'].iloc[0]:g}"
+        columns[f"{heading} {'events/n' if has_events else 'mean (n)'}"] = [
             f"{events:,.0f}/{n:,}" if has_events else f"{number(mean)} ({n:,})"
             for n, events, mean in counts
         ]

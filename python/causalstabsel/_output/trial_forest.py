@@ -80,13 +80,14 @@ def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
     ax = ready_axes(ax, 1.3 + _ROW_HEIGHT * len(lines), _PLOT_WIDTH + 0.3 + widths.sum() / 72)
 
     patients = table["n_treated"] + table["n_control"]
+    overall = (table["origin"] == "overall").to_numpy()
+    ends = np.append(rows[overall], len(lines)) - 0.5  # of each arm's lines
+    ax.vlines(table[measure][overall], ends[:-1], ends[1:], MAIN, ":", linewidth=0.8)
     ax.hlines(rows, table[f"{measure}_low"], table[f"{measure}_high"], color="black", linewidth=1)
     diamonds = {"marker": "D", "s": 14, "color": "white", "edgecolors": CONTRAST}
     ax.scatter(table[f"{measure}_shrunken"], rows + 0.27, label="Shrunken", **diamonds)
     sizes = 10 + 50 * patients / patients.max()
     ax.scatter(table[measure], rows, s=sizes, color=MAIN, marker="s", zorder=3, label="Estimate")
-    for overall in table.loc[table["origin"] == "overall", measure]:
-        ax.axvline(overall, color=MAIN, linestyle=":", linewidth=0.8)
     effect_axis(ax, "x", offered[measure])
     ax.set(ylim=(len(lines) - 0.3, 0.4), yticks=[])
     ax.set_xlabel(table[f"{measure}_measure"].iloc[0], fontsize=_FONT)

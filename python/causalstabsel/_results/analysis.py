@@ -1,20 +1,27 @@
 """A selection on one part of a study, with effects estimated on the rest."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
-from .._estimation.inference import Estimate
+from .._estimation.inference import Estimate, effects_of_arm
 from .._estimation.pieces import on_new_rows
 from .._estimation.prediction import EffectFunction
 from .._estimation.rule import Rule
+from .._estimation.tables import TABLE_COLUMNS, of_arm
 from .._estimation.validation import Validation
+from .._inputs.columns.coding import find_label
 from .._inputs.columns.recipe import NewRows, array_names
-from .._messages import InputError, warn_all
+from .._messages import InputError, listing, warn_all
+from .._study.outcomes.scales import recorded_scale
 from .._types import Array
-from .result import ResultData
+from .result import ResultData, overall_table
+
+ARM_TABLES = (*(name for name in TABLE_COLUMNS if name != "correlations"), "subgroup_effects")
+ARM_MODELS = ("predictor", "validation", "rule")
+Self = TypeVar("Self", bound="AnalysisData")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,7 +29,7 @@ class AnalysisData:
     """The fields of ``Analysis``, which explains them."""
 
     result: ResultData
-    ate: Estimate
+    ate: Estimate | None
     projections: pd.DataFrame
     subgroups: pd.DataFrame
     curves: pd.DataFrame
@@ -35,25 +42,59 @@ class AnalysisData:
     _: KW_ONLY
     ratio: Estimate | None = None
     subgroup_effects: pd.DataFrame | None = None
-    predictor: EffectFunction | None = None
-    validation: Validation | None = None
-    rule: Rule | None = None
+    # With several arms, each of these three is a mapping by arm.
+    predictor: EffectFunction | dict[str, EffectFunction] | None = None
+    validation: Validation | dict[str, Validation | None] | None = None
+    rule: Rule | dict[str, Rule | None] | None = None
+    arm_effects: pd.DataFrame | None = None
+    dose_curves: pd.DataFrame | None = None
 
     @property
     def selected(self) -> list[str]:
         return self.result.selected
 
-    def predict(self, X_new: Any) -> Array:
+    @property
+    def arms(self) -> pd.DataFrame:
+        """As a result's, on the held-out rows."""
+        table, arms, count = self.subgroup_effects, self.result.arms.set_index("arm")["n"], 0
+        arm = table["arm"].iloc[0] if table is not None and "arm" in table else arms.index[0]
+        if table is not None:
+            counted = ["n_treated"] + ["n_control"] * (self.dose_curves is not None)
+            count = table[counted].iloc[0].sum() - arms[arm]
+        return overall_table(self, arm, count)
+
+    def for_arm(self: Self, arm: Any) -> Self:
+        """One arm's effects against the control, as an analysis of two arms holds them."""
+        labels = list(self.arms["arm"])
+        try:
+            label = labels[find_label(arm, labels, "arm", "")]
+        except InputError:
+            raise InputError(f"`arm` must be one of {listing(labels, 20)}; got {arm!r}.") from None
+        if self.arm_effects is None:
+            return self
+        relative = recorded_scale(self.result.study).measure.logarithmic
+        parts = effects_of_arm(self.arm_effects, label, relative)
+        parts |= {name: of_arm(getattr(self, name), label) for name in ARM_TABLES}
+        parts |= {name: getattr(self, name)[label] for name in ARM_MODELS}
+        return replace(self, arm_effects=None, **parts)
+
+    def predict(self, X_new: Any) -> Array | pd.DataFrame:
         """Each patient's effect on the analysis's scale, from the selected covariates.
 
-        ``X_new`` needs only those columns. With none selected, all get the average effect.
+        ``X_new`` needs only those columns. With none selected, all get the average effect. With
+        several arms it is a frame, with a column for each.
         """
         if self.predictor is None:
             raise InputError("This analysis was saved with no model. Run `analyze` again.")
         rows = NewRows(X_new, array_names(self.result.covariates))
-        linear = self.predictor.linear(partial(on_new_rows, rows=rows), len(rows))
+        several = isinstance(self.predictor, dict)
+        models = self.predictor if isinstance(self.predictor, dict) else {"": self.predictor}
+        effects = {
+            arm: model.shown(model.linear(partial(on_new_rows, rows=rows), len(rows)))
+            for arm, model in models.items()
+        }
         warn_all(dict.fromkeys(rows.notes))
-        return self.predictor.shown(linear)
+        return pd.DataFrame(effects, rows.frame.index) if several else effects[""]
 
 
 def selection_of(found: object) -> ResultData:

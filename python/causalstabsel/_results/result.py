@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimation.inference import Estimate
+from .._estimation.inference import Estimate, arms_table
 from .._inputs.checks import check_number
 from .._inputs.settings import Target, check_target
 from .._messages import InputError, warn_all
@@ -14,6 +14,13 @@ from .._selection.caveats import resolution_notes
 from .._selection.paths.scoring import is_borderline
 from .._study.outcomes.scales import recorded_scale
 from .._types import Array
+
+
+def overall_table(found: Any, arm: str, count: int) -> pd.DataFrame:
+    """Of a result or an analysis. With two arms, from its ``ate`` and ``ratio``."""
+    if found.arm_effects is not None:
+        return found.arm_effects.copy()
+    return arms_table([(arm, count, found.ate, found.ratio)])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -27,7 +34,7 @@ class ResultData:
     stability: Array
     lambdas: Array
     paths: Array
-    ate: Estimate
+    ate: Estimate | None
     global_p_value: float | None
     n_used: int
     study: dict[str, Any]
@@ -46,6 +53,25 @@ class ResultData:
     ratio: Estimate | None = None
     detectable: Array | None = None
     detectable_per: list[str] | None = None
+    # Only those of several arms have these.
+    arm_effects: pd.DataFrame | None = None
+    arm_tests: pd.DataFrame | None = None
+    dose_curves: pd.DataFrame | None = None  # only that of a dose
+
+    @property
+    def arms(self) -> pd.DataFrame:
+        """Each arm's patients and overall effect: on the fit's scale, and as a difference."""
+        if self.dose_curves is not None:
+            return overall_table(self, "dose", self.n_used)
+        return overall_table(self, self.study["treated"], self.study["n_treated"])
+
+    @property
+    def modifies(self) -> pd.DataFrame:
+        """Whose effect each selected covariate changes: flags, with a column for each arm."""
+        arms, selected = list(self.arms["arm"]), self.selected
+        flags = True if self.arm_tests is None else self.arm_tests["modifies"].to_numpy()
+        values = np.resize(flags, (len(selected), len(arms)))
+        return pd.DataFrame(values, pd.Index(selected, object, name="covariate"), arms, bool)
 
     @property
     def scale(self) -> str:

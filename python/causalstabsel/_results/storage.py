@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import MISSING, fields, is_dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._estimation.tables import TABLE_COLUMNS, typed_table
 from .._estimation.validation import Validation
 from .._inputs.columns.recipe import array_names
 from .._messages import InputError
-from .analysis import AnalysisData
+from .analysis import ARM_MODELS, AnalysisData
 from .result import ResultData
 
 FORMAT = "causalstabsel"
@@ -59,8 +60,12 @@ def _estimate(data: dict[str, Any]) -> Estimate:
 
 
 def _estimates(data: dict[str, Any]) -> dict[str, Any]:
+    if data.get("arm_effects") is not None:
+        return {"ate": None, "arm_effects": typed_table("arm_effects", dict(data["arm_effects"]))}
     ratio = None if data.get("ratio") is None else _estimate(data["ratio"])
-    return {"ate": _estimate(data["ate"]), "ratio": ratio}
+    curves = data.get("dose_curves")
+    curves = None if curves is None else typed_table("dose_curves", dict(curves))
+    return {"ate": _estimate(data["ate"]), "ratio": ratio, "dose_curves": curves}
 
 
 def _texts(data: Any) -> list[str]:
@@ -104,6 +109,8 @@ def _result(data: dict[str, Any]) -> ResultData:
         if not keys <= set(data[name]):
             raise ValueError(f"'{name}' is incomplete")
     values.update(**_estimates(data), warnings=_texts(data["warnings"]))
+    if values["arm_effects"] is not None:
+        values["arm_tests"] = typed_table("arm_tests", dict(data["arm_tests"]))
     return ResultData(**values)
 
 
@@ -132,6 +139,10 @@ def _rule(data: dict[str, Any], covariates: list[str]) -> Rule:
     )
 
 
+def _by_arm(read: Callable[[Any], Any], data: dict[str, Any]) -> dict[str, Any]:
+    return {arm: None if own is None else read(own) for arm, own in dict(data).items()}
+
+
 def _analysis(data: dict[str, Any]) -> AnalysisData:
     tables = {name: typed_table(name, dict(data[name])) for name in TABLE_COLUMNS}
     readers: dict[str, Callable[[Any], Any]] = {
@@ -140,6 +151,8 @@ def _analysis(data: dict[str, Any]) -> AnalysisData:
         "validation": _validation,
         "rule": lambda own: _rule(own, data["result"]["covariates"]),
     }
+    if data.get("arm_effects") is not None:
+        readers |= {name: partial(_by_arm, readers[name]) for name in ARM_MODELS}
     tables |= {
         name: read(data[name]) for name, read in readers.items() if data.get(name) is not None
     }

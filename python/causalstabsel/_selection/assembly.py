@@ -10,7 +10,7 @@ from .._models.nuisance.fitting import Nuisances
 from .._models.nuisance.propensity import Propensity
 from .._models.residuals import Residuals
 from .._models.views import Views
-from .._numerics.design import BRIEF_CELLS, TALL_ROWS
+from .._numerics.design import BRIEF_CELLS, TALL_ROWS, Design
 from .._numerics.plan import Plan
 from .._types import Array
 from .paths.effects import (
@@ -23,18 +23,22 @@ from .paths.effects import (
 from .paths.lasso_selector import LassoSelector
 from .paths.selectors import FunctionSelector, GainSelector, Selector
 from .paths.stability import Procedure
-from .preparation import Prepared
+from .preparation import Posed
+
+
+def _design(views: Views, direct: Posed | None) -> Design:
+    return views.selector_design if direct is None else direct.additive.design
 
 
 def _selector(
-    views: Views, plan: Plan, residuals: Residuals, direct: Prepared | None, leanings: Array | None
+    views: Views, plan: Plan, residuals: Residuals, direct: Posed | None, leanings: Array | None
 ) -> Selector:
     contrast = residuals.contrast if views.configuration.on_residuals else None
     match views.configuration.selector:
         case Lasso(adaptive=adaptive):
             moments = None if direct is None else direct.moments
             noise = None if direct is None or adaptive else direct.additive.score_deviations()
-            design, workers = views.selector_design, views.workers
+            design, workers = _design(views, direct), views.workers
             return LassoSelector(
                 design, contrast, plan, workers, adaptive, moments, noise, leanings
             )
@@ -85,7 +89,7 @@ def _meta_estimates(meta: Meta, views: Views, plan: Plan, nuisances: Nuisances) 
     return CateEstimates(learner, plan)
 
 
-def _effects(views: Views, plan: Plan, nuisances: Nuisances, residuals: Residuals) -> Effects:
+def _effects(views: Views, plan: Plan, nuisances: Nuisances, posed: Posed | None) -> Effects:
     learner = views.configuration.learner
     if isinstance(learner, Custom):
         matrix, treatment = views.features.matrix, views.study.assignment.treatment
@@ -93,11 +97,11 @@ def _effects(views: Views, plan: Plan, nuisances: Nuisances, residuals: Residual
             UserLearner(learner.model, matrix, treatment, nuisances.unit, views.study.sample),
             plan,
         )
-    if not views.configuration.on_residuals:
+    if posed is None or not views.configuration.on_residuals:
         return _meta_estimates(learner, views, plan, nuisances)
-    if plan.summed and _has_gram_lasso(views):
-        contrast = residuals.contrast
-        return SummedResidualOutcomes(views.selector_design.matrix, contrast, plan)
+    design = posed.additive.design
+    if plan.summed and views.configuration.lasso is not None and design.narrow:
+        return SummedResidualOutcomes(design.matrix, posed.residuals.contrast, plan)
     return ResidualOutcomes(plan)
 
 
@@ -113,21 +117,21 @@ def assemble(
     views: Views,
     plan: Plan,
     nuisances: Nuisances,
-    prepared: Prepared | None = None,
+    posed: Posed | None = None,
     leanings: Array | None = None,
 ) -> Procedure:
-    direct = prepared if views.configuration.on_residuals else None
+    direct = posed if views.configuration.on_residuals else None
     residuals = nuisances.model.residuals if direct is None else direct.residuals
     selector = _selector(views, plan, residuals, direct, leanings)
-    effects = _effects(views, plan, nuisances, residuals)
+    effects = _effects(views, plan, nuisances, posed)
     return Procedure(effects, selector, plan.n_pairs, _is_brief(views, selector))
 
 
 def reassemble(
-    procedure: Procedure, views: Views, plan: Plan, nuisances: Nuisances, prepared: Prepared
+    procedure: Procedure, views: Views, plan: Plan, nuisances: Nuisances, posed: Posed
 ) -> Procedure:
     """The same procedure on other subsamples. Only lassos get further rounds."""
     assert isinstance(procedure.selector, LassoSelector)
-    effects = _effects(views, plan, nuisances, prepared.residuals)
+    effects = _effects(views, plan, nuisances, posed)
     selector = procedure.selector.on(plan, views.workers)
     return replace(procedure, effects=effects, selector=selector)

@@ -12,7 +12,7 @@ from .._models.search.terms import TERM_SHARE
 from .._models.views import Views
 from .._types import Array
 from .paths.sets import Sets
-from .preparation import Prepared
+from .preparation import Posed
 
 CHANCE = 0.8
 _SIGNALS = np.linspace(1, 25, 241)  # in standard errors
@@ -61,11 +61,9 @@ def modifier_shape(column: Column) -> Array:
     return np.where(seen, values - values[seen].mean(), 0) / (unit or 1.0)
 
 
-def detectable(
-    views: Views, prepared: Prepared, leanings: Array, sets: Sets
-) -> tuple[Array, list[str]]:
+def detectable(views: Views, posed: Posed, leanings: Array, sets: Sets) -> tuple[Array, list[str]]:
     """In the residuals' units, with what each size is per: "sd" or "group"."""
-    study, additive, p = views.study, prepared.additive, views.study.n_candidates
+    study, additive, p = views.study, posed.additive, views.study.n_candidates
     groups, level = additive.groups, min(views.settings.target.level, 0.5 * p)
     owners, first = np.unique(groups.owners, return_index=True)
     owners, first = owners[owners < p], first[owners < p]

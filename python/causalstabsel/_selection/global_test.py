@@ -39,7 +39,7 @@ class SingleTerms:
         spread = (weighted_squares(design.matrix, weights) / weights.sum() - means**2)[1:]
         # A sandwich under the variance of even noise is often luck: no events in a tail. Flips
         # would share that luck, so only the observed score is held to the larger variance.
-        even = groups.total(spread) * float(weights @ left**2)
+        even = groups.total(spread) * float(weights @ left**2) * residuals.dependence
         self._discount = np.minimum(sandwich / np.maximum(even, 1e-12), 1).astype(np.float32)
         deviation = np.sqrt(np.repeat(sandwich / groups.sizes, groups.sizes))
         self.sums = (sums / deviation).astype(np.float32)

@@ -9,8 +9,9 @@ from .._numerics.design import TALL_ROWS, is_narrow
 def require_room(views: Views) -> None:
     """Refuse a study too large for memory, before any design is built."""
     study, settings, configuration = views.study, views.settings, views.configuration
-    n_columns, n_threads = views.n_columns, views.workers.n_threads
-    cells = float(study.n_rows) * n_columns
+    n_columns, n_threads = views.n_joint_columns, views.workers.n_threads
+    cells = float(sum(own.study.n_rows for own in study.comparisons)) * n_columns
+    cells *= 1 if len(study.comparisons) == 1 else 2  # the study's and the pairs' own designs
     need = cells * (4 if cells > SINGLE_PRECISION_CELLS else 8) + 200.0 * study.n_rows
     if is_narrow(study.n_rows, n_columns):
         need += 8.0 * n_columns**2 * (16 + 12 * n_threads) + min(2.0**30, 2_000 * n_columns**2)

@@ -14,7 +14,8 @@ from .._models.nuisance.scale_models import ScaleModel
 from .._models.residuals import Residuals
 from .._models.search.additive import AdditiveFits, NullFit
 from .._models.search.dictionary import Dictionary
-from .._models.search.findings import EffectModel
+from .._models.search.findings import EffectModel, Finding
+from .._models.search.mixed import as_seen
 from .._models.search.steps import search_effect
 from .._models.search.terms import Term, owners_of
 from .._models.search.working_model import WorkingModel
@@ -28,17 +29,19 @@ _UNSEEN = 16.0
 
 
 @dataclass(frozen=True)
-class Prepared:
+class Posed:
+    """What the subsamples and the replays need."""
+
     residuals: Residuals  # weighted for precision
     moments: Moments | None  # of the selector's design times the contrast, if that is narrow
-    effect: EffectModel
     beyond: Array  # contrast times the part of the effect that the design cannot fit
     additive: AdditiveFits  # of the residual without that part
-    dictionary: Dictionary
+    groups: list[int]  # of the design, that are likely to modify the effect
+    findings: list[Finding]
 
     def null_model(self, n_candidates: int, with_terms: bool) -> NullFit:
-        owners = self.additive.groups.owners[self.effect.groups].tolist()
-        shaped = sorted(set().union(*(owners_of(found.term) for found in self.effect.findings)))
+        owners = self.additive.groups.owners[self.groups].tolist()
+        shaped = sorted(set().union(*(owners_of(found.term) for found in self.findings)))
         fit = self.additive.null_model([*dict.fromkeys(owners + shaped)], n_candidates)
         if not with_terms:
             return fit
@@ -46,6 +49,14 @@ class Prepared:
         if (modifiers < n_candidates).sum() == n_candidates:  # none would be left to count
             return replace(fit, residual=fit.residual + self.beyond)
         return NullFit(modifiers, fit.fitted + self.beyond, fit.residual)
+
+
+@dataclass(frozen=True)
+class Prepared(Posed):
+    """One comparison's, with the search behind it."""
+
+    effect: EffectModel
+    dictionary: Dictionary
 
 
 def _beyond(effect: EffectModel, dictionary: Dictionary, gram: WeightedGram) -> Array:
@@ -65,17 +76,20 @@ def _beyond(effect: EffectModel, dictionary: Dictionary, gram: WeightedGram) -> 
 
 
 def _searched(views: Views, plan: Plan, dictionary: Dictionary, residuals: Residuals) -> Prepared:
-    design, workers, cell = views.selector_design, views.workers, plan.cell
+    (design, dictionary), workers, cell = as_seen(dictionary, residuals), views.workers, plan.cell
     moments, rough = None, views.configuration.plain_lasso
     if design.narrow:
         moments = Moments(design.matrix, residuals.contrast, plan, workers, rough)
     gram = WeightedGram(design, residuals.contrast, None if moments is None else moments.total)
-    additive = AdditiveFits(gram, residuals.residual, cell, workers)
+    additive = AdditiveFits(gram, residuals.residual, cell, workers, 0, residuals.dependence)
     effect = search_effect(WorkingModel(dictionary, residuals, cell), additive.completed([]))
     beyond = _beyond(effect, dictionary, gram)
     if effect.terms:
-        additive = AdditiveFits(gram, residuals.residual - beyond, cell, workers, len(effect.terms))
-    return Prepared(residuals, moments, effect, beyond, additive, dictionary)
+        y, n_spent = residuals.residual - beyond, len(effect.terms)
+        additive = AdditiveFits(gram, y, cell, workers, n_spent, residuals.dependence)
+    return Prepared(
+        residuals, moments, beyond, additive, effect.groups, effect.findings, effect, dictionary
+    )
 
 
 def _effect_terms(prepared: Prepared, dictionary: Dictionary) -> list[Term]:

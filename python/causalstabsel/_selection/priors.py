@@ -7,7 +7,6 @@ the null hypothesis it is independent of the evidence for modification.
 import numpy as np
 
 from .._models.nuisance.fitting import Nuisances
-from .._models.nuisance.propensity import CONFOUNDED, explained_share
 from .._numerics.moments import project
 from .._numerics.stepwise import forward_select
 from .._types import Array
@@ -35,12 +34,12 @@ def global_prior(plain: Array, n_candidates: int) -> Array:
     return (np.arange(len(plain)) < n_candidates) / n_candidates + plain / max(plain.sum(), 1)
 
 
-def leanings(plain: Array, nuisances: Nuisances, n_candidates: int) -> Array:
+def leanings(plain: Array, confounded: bool, n_candidates: int) -> Array:
     """Each covariate's part of the chance of false selection, with a mean of 1 over candidates.
 
     Under confounding, what bias is left falls on the prognostic covariates, so none is favoured.
     """
-    if not plain.any() or explained_share(nuisances.propensity) > CONFOUNDED:
+    if not plain.any() or confounded:
         return np.ones(len(plain))
     added = _SELECTION_SHARE / (1 - _SELECTION_SHARE) * n_candidates / plain.sum()
     weights = 1 + plain * min(added, _MOST_ADDED) * min(_FEW / plain.sum(), 1) ** 2

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._inputs.choices import Custom
-from .._models.nuisance.fitting import Nuisances
 from .._models.search.terms import TERM_SHARE
-from .._models.views import Views
 from .._numerics.moments import Outcomes
-from .._numerics.plan import Plan
 from .._study.sample.dealing import draw_signs
 from .._types import Array
+from .arms.problem import Problem
 from .assembly import assemble, reassemble
 from .calibration import calibrated_efp, calibrated_errors, replayed_scores
 from .paths.scoring import Scored, with_q_values
@@ -20,8 +18,7 @@ from .paths.sets import find_sets
 from .paths.stability import Observed, Paths, Procedure
 from .paths.subsamples import SUMMED_ROWS, redraw
 from .paths.term_selector import TermSelector
-from .preparation import Prepared
-from .rivals import Limits, Rivals
+from .rivals import Limits
 
 MOST_ROUNDS = 16
 _WORK = 6 * 10**6  # for all rounds, in cells of the design
@@ -31,15 +28,16 @@ _PATH_WORK = 1_500  # solving a round's paths costs about as much as this many r
 class Rounds:
     """Rounds of subsamples and replays, and the scores from all so far."""
 
-    def __init__(
-        self, views: Views, plan: Plan, nuisances: Nuisances, prepared: Prepared, leanings: Array
-    ) -> None:
-        self.views, self.plan, self.nuisances, self.prepared = views, plan, nuisances, prepared
+    def __init__(self, problem: Problem, leanings: Array) -> None:
+        self.problem, self.plan = problem, problem.plan
+        views = self.views = problem.views
+        posed = self.posed = problem.posed
+        nuisances = self.nuisances = problem.compared[0].nuisances  # for CATE learners
         configuration, self.p = views.configuration, views.study.n_candidates
         # A lasso cannot see beyond its design. Other selectors may, so their response keeps it all.
         whole = configuration.lasso is None
-        self.y = prepared.residuals.residual if whole else prepared.additive.y
-        self.null = prepared.null_model(self.p, with_terms=whole)
+        self.y = posed.residuals.residual if whole else posed.additive.y
+        self.null = posed.null_model(self.p, with_terms=whole)
         self.unit: Any = nuisances.unit if isinstance(configuration.learner, Custom) else 1.0
         if not configuration.on_residuals:
             self.unit = self.unit / np.sqrt(
@@ -59,12 +57,13 @@ class Rounds:
         if first:
             plan = self.plan
             procedure = replace(
-                assemble(views, plan, self.nuisances, self.prepared, self.leanings), sets=self.sets
+                assemble(views, plan, self.nuisances, self.posed, self.leanings), sets=self.sets
             )
         else:
-            plan = redraw(self.plan, views.study, views.n_columns, self.draws)
-            procedure = reassemble(self.procedure, views, plan, self.nuisances, self.prepared)
-        findings, terms = self.prepared.effect.findings, None
+            plan = redraw(self.problem.drawn, views.study, views.n_joint_columns, self.draws)
+            plan = self.problem.lifted(plan)
+            procedure = reassemble(self.procedure, views, plan, self.nuisances, self.posed)
+        findings, terms = self.posed.findings, None
         if findings and self.selects_terms:
             terms = TermSelector(findings, plan, len(views.study.table.names))
         outcome = Outcomes.observed(self.unit * self.y, plan)
@@ -90,8 +89,7 @@ class Rounds:
         """Only for a selector that works on the residuals, as the tests behind them do."""
         if not self.selects_terms:
             return Limits(np.zeros(self.p), np.zeros(self.p, bool))
-        rivals = Rivals(self.prepared, self.plan.cell, scored)
-        return Limits(rivals.floors(self.leanings), rivals.clear(least))
+        return self.problem.limits(scored, self.leanings, least)
 
     def scored(self) -> tuple[Scored, tuple[list[Array], Scored]]:
         """The covariates, and the sets that partition them."""
@@ -129,10 +127,11 @@ class Rounds:
         return alone, (members, with_q_values(*parts, settings.generator("errors")))
 
 
-def most_rounds(views: Views, plan: Plan) -> int:
+def most_rounds(problem: Problem) -> int:
     """Fewer where a round is dear."""
+    views, plan = problem.views, problem.plan
     if not (views.settings.sequential and views.configuration.cheap_replays):
         return 1
-    n_rows, n_columns = views.selector_design.matrix.shape
+    n_rows, n_columns = problem.posed.additive.design.matrix.shape
     work = n_columns * (_PATH_WORK + (min(n_rows, SUMMED_ROWS) if plan.summed else n_rows))
     return int(np.clip(_WORK // work, 2, MOST_ROUNDS)) if views.configuration.on_residuals else 2

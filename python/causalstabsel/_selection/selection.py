@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,14 +16,23 @@ from .._models.views import Views
 from .._numerics.moments import Outcomes
 from .._numerics.plan import Plan
 from .._types import Array
+from .arms.marks import arm_p_values, marked
+from .arms.problem import Problem
 from .assembly import assemble
 from .detectable import detectable
 from .global_test import SingleTerms, global_p_value
 from .paths.scoring import Scored, bound_efp, points_kept, running_bound, with_q_values
 from .paths.stability import Observed
-from .preparation import prepare
-from .priors import global_prior, leanings, plainly_prognostic
+from .priors import global_prior, leanings
 from .rounds import Rounds, most_rounds
+
+
+class Marks(NamedTuple):
+    """Whose effect the selected covariates change, as (covariate, arm)."""
+
+    covariates: list[int]
+    p_values: Array
+    modifies: Array
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,7 @@ class Selection:
     pairs: Sequence[tuple[int, int]] = ()  # that act jointly
     global_p_value: float | None = None
     detectable: tuple[Array, list[str]] | None = None
+    marks: Marks | None = None  # with several arms
 
 
 def _ranking(scored: Scored, probabilities: Array, terms: SingleTerms) -> Array:
@@ -75,29 +86,43 @@ def _joint_pairs(findings: Sequence[Finding], n_covariates: int) -> list[tuple[i
     ]
 
 
-def _by_replays(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
+def _marks(problem: Problem, scored: Scored, ranking: Array) -> Marks | None:
+    if len(problem.compared) == 1:
+        return None
+    target, owners = problem.views.settings.target, problem.posed.additive.groups.owners
+    met = target.is_met(scored.q_values if target.is_rate else scored.efp) & (scored.stability > 0)
+    selected = ranking[met[ranking]].tolist()
+    likely = [g for g in problem.posed.groups if owners[g] in selected]
+    p_values = np.zeros((0, len(problem.compared)))
+    if selected:
+        p_values = np.transpose([arm_p_values(one, selected, likely) for one in problem.compared])
+    return Marks(selected, p_values, marked(p_values, target, len(scored.efp)))
+
+
+def _by_replays(views: Views, plan: Plan, fitted: list[Nuisances]) -> Selection:
     study, settings, workers = views.study, views.settings, views.workers
-    p, prepared = study.n_candidates, prepare(views, plan, nuisances)
-    plain = plainly_prognostic(prepared, nuisances, p)
-    rounds = Rounds(views, plan, nuisances, prepared, leanings(plain, nuisances, p))
-    for _ in range(most_rounds(views, plan)):
+    p, problem = study.n_candidates, Problem(views, plan, fitted)
+    plain, posed = problem.plainly_prognostic(), problem.posed
+    rounds = Rounds(problem, leanings(plain, problem.confounded, p))
+    for _ in range(most_rounds(problem)):
         rounds.play()
         scored, sets = rounds.scored()
         if not any(one.borderline(settings.target).any() for one in (scored, sets[1])):
             break
-    paths, findings = rounds.paths, prepared.effect.findings
+    paths, findings = rounds.paths, posed.findings
     probabilities = paths.probabilities[:, :p]
-    terms = SingleTerms(views.selector_design, prepared.residuals, plan.cell, workers)
-    prior = global_prior(plain, p)
-    sizes = (
-        detectable(views, prepared, rounds.leanings, rounds.sets) if rounds.selects_terms else None
-    )
+    terms = SingleTerms(posed.additive.design, posed.residuals, problem.plan.cell, workers)
+    prior, ranking, sizes = global_prior(plain, p), _ranking(scored, probabilities, terms), None
+    if rounds.selects_terms:
+        values, per = detectable(views, posed, rounds.leanings, rounds.sets)
+        sizes = problem.unit * values, per
     return Selection(
         scored=scored,
         efp_bound=bound_efp(probabilities, paths.grid, paths.n_pairs, settings.delta),
         grid=paths.grid,
         paths=probabilities,
-        ranking=_ranking(scored, probabilities, terms),
+        ranking=ranking,
+        marks=_marks(problem, scored, ranking),
         n_pairs=paths.n_pairs,
         n_replays=sum(map(len, rounds.replayed)),
         sets=sets,
@@ -107,5 +132,8 @@ def _by_replays(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
     )
 
 
-def select(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
-    return (_by_replays if views.configuration.calibrated else _by_bound)(views, plan, nuisances)
+def select(views: Views, plan: Plan, fitted: list[Nuisances]) -> Selection:
+    """``fitted`` has the models of each comparison. The bound takes only one."""
+    if views.configuration.calibrated:
+        return _by_replays(views, plan, fitted)
+    return _by_bound(views, plan, fitted[0])

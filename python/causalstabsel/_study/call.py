@@ -1,18 +1,26 @@
 """From the arguments of a call to a ``Study``."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._inputs.arguments import EARLIER_NOTES, Vector, study_arguments
-from .._inputs.columns.coding import Binary, code_treatment
 from .._inputs.columns.column import Column
 from .._inputs.columns.missing_codes import missing_code_notes
 from .._inputs.columns.reading import read_column
 from .._inputs.columns.table import Table, check_cells, check_indexes, check_lengths, read_table
 from .._messages import InputError, listing
 from .._types import Array
-from .assignment.reading import ASSIGNMENT_VECTORS, TREATMENT, pairing_notes, read_assignment
+from .assignment.matching import with_sets
+from .assignment.reading import (
+    ASSIGNMENT_VECTORS,
+    read_assignment,
+    read_treatments,
+    strata_notes,
+    treatment_vector,
+)
+from .assignment.treatments import Treatments
 from .audit import refuse_extreme_scales, refuse_identifiers, refuse_leaks
 from .imputations import seen_covariates, seen_outcome, split_markers, with_predictions
 from .outcomes.outcome import Offered
@@ -32,9 +40,9 @@ def _read_columns(
         if data[vector.name] is None:
             raise InputError(f"`{vector.name}` is required: give one value for each row of `X`.")
         column = vector.read(data[vector.name], vector.name, notes)
-        columns[vector.name] = (
-            column if column.values.ndim else Column(np.full(n_rows, column.values))
-        )
+        if column.values.ndim != 1 and len(np.atleast_1d(column.values)) == 1:
+            column = replace(column, values=np.repeat(np.atleast_1d(column.values), n_rows, 0))
+        columns[vector.name] = column
     check_lengths(n_rows, dict(columns))
     return columns
 
@@ -55,13 +63,13 @@ def _with_adjusters(table: Table, adjust_for: Any, notes: list[str]) -> Table:
 def _usable_rows(
     vectors: list[Vector],
     columns: dict[str, Column],
-    arms: Binary,
+    arms: Treatments,
     offered: Array,
     missing: str,
     copies: int,
     notes: list[str],
 ) -> tuple[Array, dict[str, int]]:
-    """Rows in either arm with a known outcome and some weight, and the counts of the others."""
+    """Rows with an arm to compare, an outcome and some weight; and the counts of the others."""
     other_arm = offered & np.isnan(arms.values) & ~np.isnan(columns["treatment"].values)
     weightless = offered & ~other_arm & weightless_rows(columns)
     rows, lacking = offered & ~other_arm & ~weightless, []
@@ -97,17 +105,20 @@ def _usable_rows(
 
 def _audited(study: Study) -> Study:
     table, notes, y = study.table, study.notes, study.outcome.y[:, None]
-    names, treatment = [f"Column '{name}'" for name in table.names], study.assignment.treatment
+    names = [f"Column '{name}'" for name in table.names]
     refuse_extreme_scales(table.values, names)
     refuse_extreme_scales(y, ["`y`"])
+    refuse_extreme_scales(study.assignment.amount[:, None], ["`treatment`"])
     refuse_identifiers(table, not study.sample.independent, notes, study.assignment.strata.codes)
     notes += missing_code_notes(y, ["`y`"])
     notes += missing_code_notes(table.values, names, table.kinds)
     if study.sample.independent:
-        notes += repeat_notes(table, treatment)
-    notes += pairing_notes(study.assignment, study.sample)
+        notes += repeat_notes(table, study.assignment.treatment > 0)
+    notes += strata_notes(study.assignment)
     study = checked(study)
-    refuse_leaks(study.table, {"treatment": treatment} | study.outcome.observed())
+    for own in study.comparisons:
+        refuse_leaks(own.study.table, {"treatment": own.study.assignment.amount})
+    refuse_leaks(study.table, study.outcome.observed())
     return study
 
 
@@ -118,7 +129,11 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
     scale = checked_scale(given)
     data = vars(given) | {"y": y, "treatment": treatment}
     optional = (*outcome_vectors(), *SAMPLE_VECTORS, *ASSIGNMENT_VECTORS)
-    vectors = [_Y, TREATMENT, *(vector for vector in optional if data[vector.name] is not None)]
+    vectors = [
+        _Y,
+        treatment_vector(given),
+        *(vector for vector in optional if data[vector.name] is not None),
+    ]
     by_row = {vector.name: data[vector.name] for vector in vectors}
     check_indexes({"X": X, **by_row, "adjust_for": given.adjust_for})
     X, imputations = split_markers(X, notes)
@@ -137,20 +152,24 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
             columns[name] = seen_outcome(columns[name], name, imputations)
         columns.setdefault("clusters", Column(imputations.patient.astype(float)))
 
-    arms = code_treatment(columns["treatment"], given.treated, given.control, notes)
+    arms = read_treatments(columns["treatment"], given, notes)
     copies = n_imputations or 1
     rows, left_out = _usable_rows(vectors, columns, arms, offered, missing, copies, notes)
     table = table if rows.all() else table.take_rows(rows)
     check_cells(table, missing)
     outcome = read_outcome(Offered(columns, rows, given, scale, notes))
     sample = read_sample(columns, rows, copies, notes)
+    patient = np.flatnonzero(rows) if imputations is None else imputations.patient[rows]
+    assignment = read_assignment(columns, rows, arms, sample, notes)
+    candidates = table.take_columns(np.arange(len(input_names)))
+    assignment, sample = with_sets(assignment, sample, candidates, given.matched, patient, notes)
     study = Study(
         table=table,
         n_candidates=len(input_names),
         input_names=input_names,
         rows=np.flatnonzero(rows),
         outcome=outcome,
-        assignment=read_assignment(columns, rows, arms, sample, notes),
+        assignment=assignment,
         sample=sample,
         intake={
             "n_input": n_input,

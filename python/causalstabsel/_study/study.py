@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,31 @@ from .outcomes.registry import words_of
 from .outcomes.words import Words
 from .sample.sample import Sample
 
-_PATIENT_COUNTS = ("n_treated", "n_offered", "n_incomplete", "n_other_arms", "n_zero_weight")
+_PATIENT_COUNTS = (
+    "n_treated",
+    "n_offered",
+    "n_incomplete",
+    "n_other_arms",
+    "n_zero_weight",
+    "n_sets",
+)
+
+
+class Comparison(NamedTuple):
+    """One effect of a study: an arm against the control."""
+
+    rows: Array | slice  # of the whole study
+    study: "Study"
+
+    @property
+    def arm(self) -> str:
+        return self.study.assignment.labels[1]
+
+    def told(self, message: str) -> str:
+        """With the arms that it is about, if the study has others."""
+        if isinstance(self.rows, slice):
+            return message
+        return f"For '{self.arm}' against '{self.study.assignment.labels[0]}': {message}"
 
 
 @dataclass(frozen=True)
@@ -58,11 +83,10 @@ class Study:
 
     @property
     def words(self) -> Words:
-        return words_of(self.outcome.record())
+        return words_of(self.outcome.record() | self.assignment.record())
 
-    def take(self, rows: Array) -> "Study":
-        """The study restricted to some rows, checked again."""
-        part = replace(
+    def _on(self, rows: Array) -> "Study":
+        return replace(
             self,
             table=self.table.take_rows(rows),
             rows=self.rows[rows],
@@ -72,13 +96,28 @@ class Study:
             completed=None if self.completed is None else self.completed.take_rows(rows),
             as_given=None if self.as_given is None else self.as_given.take_rows(rows),
         )
-        return checked(part)
+
+    def take(self, rows: Array) -> "Study":
+        """The study restricted to some rows, checked again."""
+        return checked(self._on(rows))
+
+    @cached_property
+    def _pairs(self) -> list[Comparison]:
+        return [
+            Comparison(rows, replace(self._on(rows), assignment=pair))
+            for rows, pair in self.assignment.pairs()
+        ]
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        """One for each effect. They keep all of the study's columns."""
+        return self._pairs or [Comparison(slice(None), self)]
 
     def record(self) -> dict[str, Any]:
         """``Result.study``, but for what the subsamples add."""
         owners = self.outcome.record() | self.assignment.record() | self.sample.record()
         found, copies = owners | self.intake, self.sample.copies
-        found |= {name: round(found[name] / copies) for name in _PATIENT_COUNTS}
+        found |= {name: round(found[name] / copies) for name in _PATIENT_COUNTS if found[name]}
         own = {"n_candidates": self.n_candidates, "copies": copies, "words": self.words.saved()}
         return found | own
 
@@ -92,6 +131,13 @@ def checked(study: Study) -> Study:
     n_candidates = int((kept < study.n_candidates).sum())
     if n_candidates == 0:
         raise InputError("Every column of `X` is constant. Give covariates that vary.")
+    for rows, pair in study.assignment.pairs():
+        try:
+            outcome.take(rows).checked(pair, [])
+        except InputError as error:
+            raise InputError(
+                Comparison(rows, replace(study, assignment=pair)).told(str(error))
+            ) from None
     return replace(
         study,
         table=study.table.take_columns(kept),

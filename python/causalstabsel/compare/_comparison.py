@@ -14,6 +14,7 @@ from .._inputs.columns.reading import read_column
 from .._inputs.columns.table import check_lengths
 from .._messages import InputError, listing, warn_all
 from .._numerics.parallel import single_threaded_blas
+from .._study.assignment.assignment import Assignment
 from .._study.outcomes.scales import DIFFERENCE
 from ._inputs import Problem
 from ._methods import ALL, STANDARD, require_dependencies
@@ -111,6 +112,11 @@ def run_methods(
     study, settings = read_call(X, y, treatment, options)
     if study.outcome.scale.measure != DIFFERENCE or not study.sample.even:
         raise InputError("The rival methods take no `weights` and no `scale`. Leave those out.")
+    if study.assignment.kind != Assignment.kind:
+        raise InputError(
+            f"The rival methods compare two arms, and this study has "
+            f"{study.assignment.kind}. Name two arms with `treated` and `control`."
+        )
     notes = list(study.notes)
     if true_effect is not None:
         column = read_column(true_effect, "true_effect", notes)

@@ -63,7 +63,8 @@ class Problem:
 
     @cached_property
     def scores(self) -> DifferenceScores:
-        found = scores_of(self.study, self.settings(), self.notes).differences
+        (scores,) = scores_of(self.study, self.settings(), self.notes)
+        found = scores.aipw or scores.differences
         values = standardise(found.linearised.values)
         return DifferenceScores(found.outcome, found.assignment, found.sample, values)
 

@@ -26,10 +26,13 @@ test_that("what strata() holds goes by its own name, once", {
   expect_identical(tables[[1]], tables[[2]])
 })
 
-test_that("matched pairs draw a warning, and every frailty gives clusters", {
+test_that("matched pairs are compared within, and every frailty gives clusters", {
   eyes <- survival::retinopathy
   formula <- Surv(futime, status) ~ trt | age + risk + strata(id)
-  expect_warning(fit <- quick(formula, eyes, scale = "hazard_ratio"), "as `clusters`")
+  fit <- quick(formula, eyes, scale = "hazard_ratio")
+  strata <- survival::strata
+  cox <- survival::coxph(survival::Surv(futime, status) ~ trt + strata(id), eyes)
+  expect_equal(log(fit$ratio$estimate), unname(coef(cox)), tolerance = 0.05)
   expect_identical(fit$covariates, c("age", "risk"))
   sites <- transform(trial, site = id %% 50)
   expect_identical(quick(outcome ~ arm | age + frailty.gaussian(site), sites)$study$n_clusters, 50L)

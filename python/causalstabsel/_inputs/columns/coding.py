@@ -29,7 +29,7 @@ class Binary:
     guessed: bool = False  # the labels do not settle the direction
 
 
-def _find(wanted: Any, labels: list[str], argument: str, source: str) -> int:
+def find_label(wanted: Any, labels: list[str], argument: str, source: str) -> int:
     synonyms = {"true": "1", "false": "0"}
     keys = [synonyms.get(key, key) for key in map(label_key, labels)]
     key = label_key(0 if isinstance(wanted, float) and wanted == XPT_ZERO else wanted)
@@ -99,14 +99,9 @@ def code_treatment(column: Column, treated: Any, control: Any, notes: list[str])
         blanks = _one_value(column, "treatment") if labels else ""
         raise InputError(f"`treatment` has {found}. Give rows from two arms.{blanks}")
     if len(labels) > 2 and (treated is None or control is None):
-        if not column.levels and len(labels) > 12:
-            raise InputError(
-                f"`treatment` has {len(labels):,} different numbers, like a dose. Only two arms "
-                "can be compared: split it into two groups, such as high and low."
-            )
         raise InputError(
-            f"`treatment` has {len(labels)} values ({listing(labels)}). Name the two arms to "
-            "compare with `treated` and `control`."
+            f"`treatment` has {len(labels)} values ({listing(labels)}). Name the `control`: all "
+            "others are compared with it, or those in `treated`."
         )
     if treated is None and control is None:
         one = _by_wording(labels, ARM_WORDS)
@@ -120,10 +115,10 @@ def code_treatment(column: Column, treated: Any, control: Any, notes: list[str])
             )
         return arms
     if treated is None:
-        one = 1 - _find(control, labels, "control", "treatment")
+        one = 1 - find_label(control, labels, "control", "treatment")
     else:
-        one = _find(treated, labels, "treated", "treatment")
-    zero = 1 - one if control is None else _find(control, labels, "control", "treatment")
+        one = find_label(treated, labels, "treated", "treatment")
+    zero = 1 - one if control is None else find_label(control, labels, "control", "treatment")
     if zero == one:
         raise InputError(f"`treated` and `control` are both '{labels[one]}'. Name two arms.")
     return _code(column, one, zero)
@@ -158,7 +153,7 @@ def code_outcome(column: Column, event_level: Any, notes: list[str]) -> Binary |
                 "count as missing."
             )
         if len(labels) == 2 and event_level is not None:
-            return _code(column, _find(event_level, labels, "event_level", "y"))
+            return _code(column, find_label(event_level, labels, "event_level", "y"))
         if len(labels) == 2 and (column.levels or labels in (["0", "1"], ["1", "2"])):
             coded = _doubting_free(_code(column, _by_wording(labels, EVENT_WORDS)), EVENT_WORDS)
             notes += [_guess_note(coded, "y")] * coded.guessed
@@ -207,7 +202,7 @@ def _code_several(column: Column, event_level: Any) -> Binary:
     labels = column.used()[1]
     leanings = np.array([leaning(label_key(label), EVENT_WORDS) for label in labels])
     if event_level is not None:
-        one = _find(event_level, labels, "event_level", "event")
+        one = find_label(event_level, labels, "event_level", "event")
         cdisc = labels[one] == "0" and all(label.isdigit() for label in labels)
         if cdisc or (column.levels and (np.delete(leanings, one) < 0).all()):
             return _only(column, one)
@@ -238,7 +233,7 @@ def code_event(
     if len(labels) > 2:
         return _code_several(column, event_level)
     if event_level is not None:
-        return _only(column, _find(event_level, labels, "event_level", "event"))
+        return _only(column, find_label(event_level, labels, "event_level", "event"))
     if len(labels) == 1:
         if labels != ["1"] and leaning(label_key(labels[0]), EVENT_WORDS) <= 0:
             raise InputError(

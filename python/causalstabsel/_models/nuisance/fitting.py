@@ -13,7 +13,7 @@ from .adjustment import Adjustment
 from .held_out import HeldOut
 from .loss import LossRegressions
 from .means import MeanFit, search_means
-from .propensity import describe_overlap
+from .propensity import CONFOUNDED, describe_overlap, explained_share
 from .relative import fit_link
 from .scale_models import RatioModel, ScaleModel
 from .scores.rates import RateScores
@@ -36,9 +36,10 @@ class Nuisances:
     scores: StudyScores
     overlap: dict[str, Any]
     record: dict[str, Any]  # their part of ``Result.study``
+    confounded: bool
 
 
-def _standardised(outcome: Array, sample: Sample) -> tuple[Array, float]:
+def standardised(outcome: Array, sample: Sample) -> tuple[Array, float]:
     centred = outcome - float(sample.mean(outcome))
     peak = float(np.abs(centred).max()) or 1.0  # squares of raw values may overflow
     scale = peak * (float((centred / peak).std()) or 1.0)
@@ -89,7 +90,7 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
     study = views.study
     outcome, assignment, sample = study.outcome, study.assignment, study.sample
     values = outcome.values(LossRegressions(views), assignment, sample, notes)
-    y, unit = _standardised(values, sample)
+    y, unit = standardised(values, sample)
     adjustment = Adjustment(views, fold, notes)
     means, model, scores = _BY_MEASURE[outcome.scale.measure](views, fold, y, unit, adjustment)
     return Nuisances(
@@ -105,4 +106,5 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
             "propensity_corrected": adjustment.modelled and not assignment.estimated,
             "nuisances_searched": adjustment.needs_shapes,
         },
+        confounded=explained_share(adjustment.propensity) > CONFOUNDED,
     )

@@ -34,6 +34,10 @@ class ScaleModel(Protocol):
     def direction(self) -> str:
         """For which modifiers a size that was worked out near the fit holds, if not for all."""
 
+    @property
+    def unit(self) -> float:
+        """Of the residuals' effects, in that of the estimates."""
+
     def around(self, columns: Array) -> "ScaleModel":
         """Refitted with an effect that varies along some columns."""
 
@@ -77,6 +81,7 @@ class RatioModel:
     shapes: Array  # columns of the prognosis beside the design's
 
     most_refits = 4
+    unit = 1.0
     direction = (
         "Between groups, that is if the change raises the treated arm's events in the smaller "
         "group (for odds, its rarer result). A change that lowers them must be larger."

@@ -25,22 +25,32 @@ class NullFit:
 class AdditiveFits:
     """Unpenalised regressions of a residual on contrast times groups of a design.
 
-    ``n_spent`` counts the columns that were fitted to the residual beforehand.
+    ``n_spent`` counts the columns that were fitted to the residual beforehand. ``dependence`` is
+    that of ``Residuals``. The scores of a column's copies are uncorrelated, whatever the Gram
+    matrix says.
     """
 
     def __init__(
-        self, gram: WeightedGram, y: Array, cell: Array, workers: Workers, n_spent: int = 0
+        self,
+        gram: WeightedGram,
+        y: Array,
+        cell: Array,
+        workers: Workers,
+        n_spent: int = 0,
+        dependence: float = 1.0,
     ) -> None:
         self.gram, self.y, self.cell, self.workers, self.n_spent = gram, y, cell, workers, n_spent
+        self.dependence = dependence
         self.design, self.groups, self.contrast = gram.design, gram.design.groups, gram.multiplier
         self.score = project(self.design.matrix, self.contrast * y, workers)
-        self.max_columns = max(2, int(cell.max() + 1) // 3)
+        n_cells = int(np.count_nonzero(np.bincount(cell, self.contrast**2)))  # that say anything
+        self.max_columns = max(2, n_cells // 3)
         left = y - self.contrast * self.score[0] / gram.diagonal[0]
         variance, self.effects = self._measure(left)
         self.noise, effects = variance * self.effects, self.effects
         # Likely modifiers should not count as noise: they would hide the weaker ones, and raise
         # their own penalties. With few cells that would flatter lucky nulls, so ask for more.
-        if likely := self.completed([], 1.0 if cell.max() + 1 >= _MANY_CELLS else 0.02):
+        if likely := self.completed([], 1.0 if n_cells >= _MANY_CELLS else 0.02):
             variance, effects = self._measure(self._refit(likely).residual)
             self.noise = variance * self.effects
         self._penalty_noise = variance * np.maximum(effects - IGNORED_EXCESS, 1)
@@ -48,7 +58,7 @@ class AdditiveFits:
     def _measure(self, left: Array) -> tuple[float, Array]:
         """The noise's variance, and each group's design effect."""
         terms = self.contrast * left
-        variance = max(float(terms @ terms / self.gram.diagonal[0]), 1e-12)
+        variance = max(float(terms @ terms / self.gram.diagonal[0]), 1e-12) * self.dependence
         return variance, self.gram.design_effects(terms, self.cell, variance, self.workers)
 
     def score_deviations(self) -> Array:
@@ -81,6 +91,13 @@ class AdditiveFits:
         inverse = np.linalg.inv(gram + 1e-8 * gram[0, 0] * np.eye(len(gram)))
         return columns, inverse @ self.score[columns], inverse
 
+    def _statistic(self, beta: Array, inverse: Array) -> float:
+        """s' G^-1 s for a group's scores s = G b given the others, or with G's diagonal alone."""
+        scores = np.linalg.solve(inverse, beta)
+        if self.groups.copies == 1:
+            return float(beta @ scores)
+        return float(scores @ scores / np.diag(np.linalg.inv(inverse)).mean())
+
     def _pruned(self, chosen: list[int], n_candidates: int, most: int) -> list[int]:
         groups = self.groups
         while chosen:
@@ -89,7 +106,7 @@ class AdditiveFits:
             wald = (beta**2 / np.diag(inverse))[edges[:-1]]
             for k in np.flatnonzero(groups.sizes[chosen] > 1):
                 own = slice(edges[k], edges[k + 1])
-                wald[k] = beta[own] @ np.linalg.solve(inverse[own, own], beta[own])
+                wald[k] = self._statistic(beta[own], inverse[own, own])
             p_values = special.chdtrc(groups.sizes[chosen], wald / self.noise[chosen])
             worst = int(np.lexsort((wald, -p_values))[0])
             owners = np.unique(groups.owners[chosen])
@@ -110,5 +127,5 @@ class AdditiveFits:
         # A column uses as many degrees of freedom as its design effect.
         used = (1 + self.n_spent) * np.median(self.effects)
         used += self.groups.sizes[chosen] @ self.effects[chosen]
-        inflation = 1 / np.sqrt(max(1 - used / len(fitted), 0.25))
+        inflation = 1 / np.sqrt(max(1 - used / np.count_nonzero(self.contrast), 0.25))
         return NullFit(np.unique(self.groups.owners[chosen]), fitted, (self.y - fitted) * inflation)

@@ -67,6 +67,11 @@ class Dictionary:
         self._counts: dict[int, Array] = {}
         self._columns: dict[int, Array] = {}
 
+    @property
+    def plain(self) -> "Dictionary":
+        """That in which a term's value is each row's own."""
+        return self
+
     def is_factor(self, covariate: int) -> bool:
         return self.table.kinds[covariate] == "factor"
 

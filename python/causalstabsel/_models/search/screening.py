@@ -36,7 +36,7 @@ class Screen:
     """The scores of terms against what a model of the effect has left."""
 
     def __init__(self, dictionary: Dictionary, contrast: Array, left: Array) -> None:
-        self.dictionary, self.workers = dictionary, dictionary.workers
+        self.dictionary, self.workers = dictionary.plain, dictionary.workers
         self.score = contrast * left
         # Half a row's own square and half the usual one: robust, and never near zero by luck.
         usual = contrast**2 * (self.score @ self.score) / (contrast @ contrast)

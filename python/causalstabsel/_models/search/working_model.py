@@ -28,6 +28,7 @@ class WorkingModel:
         self.dictionary, self.groups = dictionary, dictionary.design.groups
         self.contrast, self.y = residuals.contrast, residuals.residual
         self.cell, self.n_cells = cell, int(cell.max()) + 1
+        self.dependence = residuals.dependence
         self.max_columns = max(2, self.n_cells // 3)
         self.level = min(KEEP_LEVEL, 1 / self.groups.n_covariates)
         self.parts: list[Part] = []
@@ -110,7 +111,10 @@ class WorkingModel:
         blocks: list[list[Term]] = [[()], *map(self.columns, parts)]
         gram, cross, by_cell = self._sums([term for block in blocks for term in block], sandwich)
         inflation = 1 / max(1 - sum(map(len, blocks[: 1 + len(self.parts)])) / len(self.y), 0.25)
-        noise = max(float(np.sum((self.contrast * self.left) ** 2) / gram[0, 0]), 1e-12)
+        noise = (
+            max(float(np.sum((self.contrast * self.left) ** 2) / gram[0, 0]), 1e-12)
+            * self.dependence
+        )
         edges = np.cumsum([0, *map(len, blocks)])
         spans = [np.arange(*ends) for ends in pairwise(edges)]
         return Regression(gram, cross, inflation * (by_cell @ by_cell.T), inflation * noise, spans)

@@ -19,6 +19,7 @@ from .selectors import paper_grid
 SATURATING_GRID_POINTS = 50  # with more columns than rows, the lasso fits exactly beyond these
 NOISE_GRID_RATIO = 1.15
 NOISE_SELECTS_SHARE, NOISE_SELECTS_MOST = 0.35, 20
+_LEAST_PART = 1 / 3
 ADAPTIVE_RIDGE = 0.01
 _FEW_COLUMNS, _BRIEF_COLUMNS = 128, 400
 
@@ -124,6 +125,7 @@ class LassoSelector:
     def grid(self, largest: float) -> Array:
         if self.noise is not None:
             share = min(NOISE_SELECTS_SHARE, NOISE_SELECTS_MOST / self.groups.n_covariates)
+            share *= max(1 / self.groups.copies, _LEAST_PART)  # so that as many columns enter
             return geometric_levels(largest, -special.ndtri(share / 2), NOISE_GRID_RATIO)
         saturates = self.groups.starts[-1] >= self.size
         return paper_grid(largest)[: SATURATING_GRID_POINTS if saturates else None]

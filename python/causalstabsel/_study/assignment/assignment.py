@@ -1,12 +1,14 @@
 """Which arm each row is in, and how it came to be there."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from ..._inputs.settings import Configuration
 from ..._messages import InputError
 from ..._types import Array
 from ..sample.sample import Sample
@@ -21,18 +23,48 @@ class Assignment:
     """A treated arm against a control. In formulas z is the arm and e(x) the propensity."""
 
     treatment: Array  # 1.0 or 0.0
-    labels: tuple[str, str]  # of the control and the treated arm
+    labels: tuple[str, ...]  # of the control, and then of the treated arm
     known: Array | None  # the propensity, if the design gives it
     strata: Strata
+    sets: Array | None = None  # each row's matched set, if rows are compared within those
+
+    kind: ClassVar[str] = "two arms"
 
     def take(self, rows: Array | slice) -> "Assignment":
         known = None if self.known is None else self.known[rows]
-        return Assignment(self.treatment[rows], self.labels, known, self.strata.take(rows))
+        sets = None if self.sets is None else pd.factorize(self.sets[rows])[0]
+        strata = self.strata.take(rows)
+        return replace(self, treatment=self.treatment[rows], known=known, strata=strata, sets=sets)
+
+    @property
+    def amount(self) -> Array:
+        """How much of the treatment each row got."""
+        return self.treatment
+
+    @property
+    def doses(self) -> Array | None:
+        """The same, if it is a dose and no arm."""
+        return None
+
+    def bends(self, most: int, sample: Sample) -> Array:
+        """Columns that, with a line in ``amount``, follow any response to it."""
+        return np.empty((len(self.treatment), 0))
+
+    def within_arm(self, sample: Sample) -> Array:
+        """What a model of one arm must know of the treatment."""
+        return np.empty((len(self.treatment), 0))
+
+    def pairs(self) -> list[tuple[Array, "Assignment"]]:
+        """The rows and the assignment of each arm with the control, if there are several."""
+        return []
+
+    def check_configuration(self, configuration: Configuration) -> None:
+        """Refuse settings that cannot serve this kind of assignment."""
 
     @property
     def arms(self) -> list[Array]:
         """A mask of each arm's rows, in the order of ``labels``."""
-        return [self.treatment == z for z in (0, 1)]
+        return [self.treatment == z for z in range(len(self.labels))]
 
     def labelled_arms(self) -> Iterator[tuple[str, Array]]:
         return zip(self.labels, self.arms, strict=True)
@@ -48,7 +80,7 @@ class Assignment:
     @property
     def balance(self) -> Array:
         """What subsamples and folds keep in proportion: the arm, plus twice the stratum."""
-        return self.treatment + 2 * self.strata.codes
+        return self.treatment + 2 * self.strata.dealt
 
     @property
     def offset(self) -> Array | float:
@@ -98,6 +130,7 @@ class Assignment:
             "n_treated": int(self.treatment.sum()),
             "n_strata": int(self.strata.codes.max()) + 1 if self.strata.given else None,
             "propensity": "estimated" if self.estimated else "known",
+            "n_sets": None if self.sets is None else int(self.sets.max()) + 1,
         }
 
 

@@ -13,6 +13,12 @@ LARGE_STRATUM = 20  # units; a baseline fitted to fewer would make the residuals
 _MOST_BASELINES = 100
 
 
+def varies_within(codes: Array, values: Array) -> Array:
+    """For each of the groups 0, 1, ..., whether its rows differ in their values."""
+    first = values[np.unique(codes, return_index=True)[1]]
+    return np.bincount(codes, values != first[codes]) > 0
+
+
 @dataclass(frozen=True)
 class Baselines:
     """Which rows share a level of the outcome. Without strata, all do."""
@@ -50,6 +56,12 @@ class Baselines:
 class Strata:
     codes: Array  # 0, 1, ... in order of first appearance
     given: bool = True
+    matched: bool = False  # they are matched sets, which are drawn whole
+
+    @property
+    def dealt(self) -> Array:
+        """The codes of the strata that subsamples and folds keep in proportion."""
+        return np.zeros_like(self.codes) if self.matched else self.codes
 
     @staticmethod
     def none(n_rows: int) -> "Strata":

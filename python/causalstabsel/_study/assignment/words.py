@@ -9,10 +9,15 @@ _PROPENSITIES = {
         "Propensities were estimated from the covariates, assuming no unmeasured confounding."
     ),
 }
+_DOSE = (
+    "The response to the dose had a flexible curve, common to all patients, and a modifier was a "
+    "covariate that changed its steepness. The expected dose was estimated from the covariates, "
+    "assuming no unmeasured confounding."
+)
 
 
 def propensity_sentence(record: Mapping[str, Any]) -> str:
-    sentences = [_PROPENSITIES[record["propensity"]]]
+    sentences = [_PROPENSITIES[record["propensity"]] if record.get("dose_split") is None else _DOSE]
     if record.get("propensity_corrected"):
         sentences.append(
             "They were the offset of a logistic model for imbalance among the rows analysed, "
@@ -26,6 +31,11 @@ def propensity_sentence(record: Mapping[str, Any]) -> str:
 
 
 def strata_sentence(record: Mapping[str, Any]) -> str:
+    if count := record.get("n_sets"):
+        return (
+            f"Rows were compared within {count:,} matched sets: differences by generalised least "
+            "squares with a random level for each set, and ratios by conditional likelihood."
+        )
     if not record.get("n_strata"):
         return ""
     return (

@@ -117,11 +117,12 @@ def uncensored_outcome(
     notes: list[str],
 ) -> Array:
     outcome, uncensored = np.empty(sample.n_rows), np.empty(sample.n_rows)
-    baselines = assignment.strata.baselines(sample)
+    baselines, treatment = assignment.strata.baselines(sample), assignment.within_arm(sample)
     for arm in assignment.arms:
+        fixed = np.hstack([baselines.take(arm).indicators(), treatment[arm]])
         outcome[arm], uncensored[arm] = _transform_arm(
             follow_up._replace(time=follow_up.time[arm], event=follow_up.event[arm]),
-            partial(regressions.of_loss_and_outcome, arm, baselines.take(arm).indicators()),
+            partial(regressions.of_loss_and_outcome, arm, fixed),
             sample.take(arm),
             regressions.workers,
         )

@@ -86,7 +86,7 @@ def check_follow_up(
         "Choose an earlier `horizon`, in the unit of `y`. If times were capped there, mark those "
         "rows as censored."
     )
-    if len(emptied) == 2 and landmark:
+    if len(emptied) == len(assignment.labels) and landmark:
         raise InputError(f"Nobody in either arm survives `horizon` ({horizon:g}). {advice}")
     if emptied:
         notes.append(

@@ -39,6 +39,8 @@ def outcome_vectors() -> list[Vector]:
 
 def table_defaults(y: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     given = arranged(y, study_arguments(options))[1]
+    if given.treatment_type == "dose":  # which has no hazard ratio to fall back on
+        return {}
     return {name: value for kind in KINDS for name, value in kind.table_defaults(given).items()}
 
 
@@ -49,7 +51,7 @@ def read_outcome(offered: Offered) -> Outcome:
 def words_of(record: Mapping[str, Any]) -> Words:
     for kind in KINDS:
         if (words := kind.words(record)) is not None:
-            return words
+            return words.for_assignment(record)
     raise InputError(f"The outcome '{record['outcome']}' is unknown here. Upgrade causalstabsel.")
 
 

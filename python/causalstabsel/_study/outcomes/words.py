@@ -6,6 +6,7 @@ from typing import Any
 
 from .scales import Measure
 
+PER_DOSE = " per unit of dose"
 _SAVED = ("difference", "ratio", "effect", "other_scale")
 
 
@@ -32,6 +33,18 @@ class Words:
             model=model,
             solving=f"Ratios solve the score equation of the outcome model, and are {kind}.",
         )
+
+    def for_assignment(self, record: Mapping[str, Any]) -> "Words":
+        words = self
+        if record.get("n_sets") and self.model:
+            solving = (
+                "Ratios maximise its likelihood given each matched set, and so are conditional."
+            )
+            words = replace(words, solving=solving)
+        if record.get("dose_split") is not None:
+            names = {name: getattr(self, name) + PER_DOSE for name in _SAVED[:3]}
+            words = replace(words, **names)
+        return words
 
     def saved(self) -> dict[str, str]:
         """Those that R prints. They go in the result, so R knows nothing of any kind."""

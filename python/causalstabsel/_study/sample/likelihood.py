@@ -1,4 +1,4 @@
-"""Logistic, Poisson and Cox likelihoods, and their maximum under a light ridge penalty.
+"""Normal, logistic, Poisson and Cox likelihoods, and their maximum under a light ridge penalty.
 
 Newton's method is written out because these fits run hundreds of times inside threads, where a
 library call costs more in input checks than in arithmetic.
@@ -41,7 +41,34 @@ class Likelihood:
 
     def information(self, matrix: Array, predictor: Array, weight: Array) -> Array:
         """X' diag(weight) X."""
-        return gram_of(matrix, np.arange(len(matrix)), np.sqrt(weight))
+        return gram_of(self.centred(matrix, weight), np.arange(len(matrix)), np.sqrt(weight))
+
+    def centred(self, matrix: Array, weight: Array) -> Array:
+        """Columns less whatever the likelihood cannot see, such as a matched set's own level."""
+        return matrix
+
+    def dependence(self, weight: Array) -> float:
+        """The rows that have any weight, over the degrees of freedom that ``whitened`` leaves."""
+        return 1.0
+
+    def whitened(self, predictor: Array) -> tuple[Array, Array]:
+        """Each row's weight v, and e such that the score of X is  sum sqrt(v) centred(X) e."""
+        _, residual, weight = self.evaluate(predictor)
+        return weight, residual / np.sqrt(np.maximum(weight, 1e-300))
+
+
+class Normal(Likelihood):
+    """l_i = -(y - eta)^2 / 2, for a y of about unit variance."""
+
+    overdispersed = True
+
+    def __init__(self, outcome: Array, sample: Sample) -> None:
+        super().__init__(outcome, sample)
+        self.n_events = len(outcome)
+
+    def evaluate(self, predictor: Array) -> tuple[float, Array, Array]:
+        left, weights = self.outcome - predictor, self.weights * np.ones(len(predictor))
+        return float(-(weights * left) @ left / 2), weights * left, weights
 
 
 class Logistic(Likelihood):
@@ -125,12 +152,16 @@ class Cox(Likelihood):
 
 
 def maximise(
-    likelihood: Likelihood, matrix: Array, precision: Array, start: Array | None = None
+    likelihood: Likelihood,
+    matrix: Array,
+    precision: Array,
+    start: Array | None = None,
+    offset: Array | float = 0.0,
 ) -> Array:
-    """The b that maximises l(X b) - sum(precision b^2) / 2, by damped Newton steps."""
+    """The b that maximises l(offset + X b) - sum(precision b^2) / 2, by damped Newton steps."""
 
     def state(beta: Array) -> tuple[float, Array, Array, Array]:
-        predictor = matrix @ beta
+        predictor = matrix @ beta + offset
         value, residual, weight = likelihood.evaluate(predictor)
         return value - precision @ beta**2 / 2, residual, weight, predictor
 

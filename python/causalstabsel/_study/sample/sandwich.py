@@ -18,7 +18,7 @@ LEVEL = 0.95
 NORMAL_POINT = float(special.ndtri((1 + LEVEL) / 2))
 LEAST_DF = 1.8
 _EXACT_DF_BUDGET = 10**8  # multiplications for one estimate
-_SPANNED = 1e-8
+_SPANNED, _FAINT = 1e-8, 1e-6
 
 
 def _inverse_root(left: Array) -> Array:
@@ -143,6 +143,26 @@ class RobustFit:
             return np.nan
         statistic = estimate @ np.linalg.solve(covariance, estimate) / count
         return float(special.fdtrc(count, df - count + 1, statistic * (df - count + 1) / df))
+
+
+def fit_beside(matrix: Array, others: Array, response: Array, sample: Sample) -> RobustFit:
+    """The coefficients of ``matrix``, in a fit on ``others`` too. Any column may be spanned.
+
+    Each column gets a faint row that is a unit of its own. An estimate that the data do not settle
+    rests on that row alone, and so has no degrees of freedom.
+    """
+    columns = np.hstack([matrix, others])
+    count, norms = columns.shape[1], np.linalg.norm(columns, axis=0)
+    faint = np.diag(_FAINT * np.maximum(norms, 1e-3 * norms.max() + 1e-100))
+    wider = Sample(
+        sample.n_rows + count,
+        None if sample.even else np.append(sample.weights, np.ones(count)),
+        None if sample.independent else np.append(sample.units, sample.n_units + np.arange(count)),
+    )
+    fit = RobustFit(np.vstack([columns, faint]), np.pad(response, (0, count)), wider)
+    fit.coefficients = fit.coefficients[: matrix.shape[1]]
+    fit.to_coefficients = fit.to_coefficients[: matrix.shape[1]]
+    return fit
 
 
 def interval_columns(estimate: Array, error: Array, df: Array | float) -> dict[str, Array]:

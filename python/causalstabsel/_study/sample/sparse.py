@@ -107,7 +107,9 @@ def fit_sparse(
     model, predictor = refit(SparseFit(fixed.shape[1], [], [], np.zeros(fixed.shape[1])), none, 0)
     for _ in range(_MAX_ROUNDS):
         _, residual, weight = likelihood.evaluate(predictor)
-        gram = WeightedGram(design, np.sqrt(weight), on_demand=True)
+        if (seen := likelihood.centred(matrix, weight)) is not matrix:
+            seen[:, 0] = 1
+        gram = WeightedGram(Design(seen, groups), np.sqrt(weight), on_demand=True)
         noise: Array | float = 1.0
         if not likelihood.exact:
             spread = (

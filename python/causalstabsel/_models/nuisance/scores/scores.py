@@ -20,7 +20,7 @@ from ..relative import LinkFit
 
 _MOST_STEPS = 4
 _ENDS = ("estimate", "ci_low", "ci_high")
-_SLOPE_PRECISION = 0.25  # of a prior on the change in a log ratio for each standard deviation
+SLOPE_PRECISION = 0.25  # of a prior on the change in a log ratio for each standard deviation
 
 
 class Linearisation(NamedTuple):
@@ -41,6 +41,7 @@ class Scores(ABC):
     sample: Sample
 
     measure: ClassVar[Measure]
+    refits: ClassVar[bool] = False  # a group's effect is no mean of its rows' ``linearised`` values
 
     def _owners_on(self, rows: Array) -> tuple[Outcome, Assignment, Sample]:
         return self.outcome.take(rows), self.assignment.take(rows), self.sample.take(rows)
@@ -55,6 +56,10 @@ class Scores(ABC):
     @abstractmethod
     def regress(self, matrix: Array) -> RobustFit:
         """The effect, or the log ratio, as a linear function of some columns."""
+
+    def responses(self, curve: Array, groups: Array) -> RobustFit:
+        """The response to a dose in each group, as a linear function of columns of the dose."""
+        raise NotImplementedError
 
     def predicting(self, matrix: Array) -> Array:
         """Its coefficients, kept finite where the data do not bound them."""
@@ -176,6 +181,7 @@ class RatioScores(Scores):
     fit: LinkFit
 
     measure = RATIO
+    refits = True
 
     def take(self, rows: Array) -> Scores:
         return RatioScores(*self._owners_on(rows), self.fit.take(rows))
@@ -210,7 +216,7 @@ class RatioScores(Scores):
         return RobustFit(matrix, values, self.sample, precision)
 
     def predicting(self, matrix: Array) -> Array:
-        return self._solved(matrix, np.diag(np.sqrt(_SLOPE_PRECISION) * matrix.std(axis=0)))[0]
+        return self._solved(matrix, np.diag(np.sqrt(SLOPE_PRECISION) * matrix.std(axis=0)))[0]
 
     def under_equality(self, groups: Array) -> Linearisation:
         values, precision = self.fit.refitted(groups, constant=True).working()
@@ -247,6 +253,11 @@ class StudyScores:
     differences: Scores
     on_scale: Scores
     prognosis: Array  # the control arm's mean from the other folds, less each fold's level
+    aipw: Scores | None = None  # each row's own, if the differences are not made of those
+
+    def weighted(self, factors: Array) -> "StudyScores":
+        parts = (own.weighted(factors) for own in (self.differences, self.on_scale))
+        return replace(self, differences=next(parts), on_scale=next(parts))
 
     @property
     def by_measure(self) -> dict[Measure, Scores]:

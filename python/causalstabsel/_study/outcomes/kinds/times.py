@@ -191,6 +191,8 @@ class Times(Outcome):
         return self.horizon if self.estimand == "rmst" else 1.0
 
     def with_ratio(self, assignment: Assignment) -> Outcome:
+        if assignment.doses is not None:
+            return self
         return self.rescaled_if_finite("hazard_ratio", self.event, assignment)
 
     def risk(self, prognosis: Array) -> Array:

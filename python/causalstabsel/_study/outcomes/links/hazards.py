@@ -20,6 +20,7 @@ from ...._numerics.moments import project
 from ...._numerics.parallel import Workers
 from ...._types import Array
 from ...sample.likelihood import Cox, Likelihood
+from ...sample.within import ConditionalCox
 from .clock import Clock, make_clock
 from .link import Link, bounded
 from .risk_sets import RiskSets
@@ -57,6 +58,9 @@ class HazardLink(Link):
         times = np.unique(self.time[self.y == 1])
         step, starts = self.steps(times[:: 1 + len(times) // _MOST_STEPS])
         return Cox(step, self.y, self.sample, starts)
+
+    def within(self, sets: Array) -> Likelihood:
+        return ConditionalCox(self.y, self.time, self.sample, sets)
 
     def baseline_columns(self) -> Array:
         return np.empty((len(self.y), 0))

@@ -1,4 +1,4 @@
-"""The interface of a relative scale, and the log and logit links."""
+"""The interface of a relative scale, and the log, logit and identity links."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
@@ -16,10 +16,17 @@ from ...sample.likelihood import (
     PRIOR_PRECISION,
     Likelihood,
     Logistic,
+    Normal,
     Poisson,
     maximise,
 )
 from ...sample.sample import Sample
+from ...sample.within import (
+    ConditionalLogistic,
+    ConditionalPoisson,
+    NormalInSets,
+    variance_components,
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,14 @@ class Link:
 
     def likelihood(self) -> Likelihood:
         raise NotImplementedError
+
+    def within(self, sets: Array) -> Likelihood:
+        """The likelihood that compares rows within matched sets."""
+        raise NotImplementedError
+
+    def with_noise(self, predictor: Array | float, sets: Array) -> "Link":
+        """With what that likelihood must know of the noise around a predictor, if anything."""
+        return self
 
     def baseline_columns(self) -> Array:
         return self.baselines.indicators()
@@ -137,6 +152,9 @@ class LogLink(Link):
     def likelihood(self) -> Likelihood:
         return Poisson(self.y, self.size, self.sample)
 
+    def within(self, sets: Array) -> Likelihood:
+        return ConditionalPoisson(self.y, self.size, self.sample, sets)
+
     def moments(self, predictor: Array) -> tuple[Array, Array]:
         mean = self.size * np.exp(bounded(predictor))
         return mean, mean
@@ -148,9 +166,37 @@ class LogitLink(Link):
     def likelihood(self) -> Likelihood:
         return Logistic(self.y, self.sample)
 
+    def within(self, sets: Array) -> Likelihood:
+        return ConditionalLogistic(self.y, self.sample, sets)
+
     def is_informative(self, rows: Array) -> bool:
         return bool(np.ptp(self.y[rows]) > 0)
 
     def moments(self, predictor: Array) -> tuple[Array, Array]:
         mean = special.expit(bounded(predictor))
         return mean, mean * (1 - mean)
+
+
+@dataclass(frozen=True)
+class IdentityLink(Link):
+    """For a difference that is estimated by a model, with the noise within and between sets."""
+
+    noise: Array  # as (row, 2)
+
+    @staticmethod
+    def of(y: Array, assignment: Assignment, sample: Sample) -> Link:
+        baselines, noise = assignment.strata.baselines(sample), np.ones((len(y), 2))
+        return IdentityLink(y, assignment.treatment, np.full(len(y), 0.5), sample, baselines, noise)
+
+    def with_noise(self, predictor: Array | float, sets: Array) -> Link:
+        noise = variance_components(self.y - predictor, sets)
+        return replace(self, noise=np.tile(noise, (len(sets), 1)))
+
+    def likelihood(self) -> Likelihood:
+        return Normal(self.y, self.sample)
+
+    def within(self, sets: Array) -> Likelihood:
+        return NormalInSets(self.y, self.sample, sets, *self.noise.T)
+
+    def is_informative(self, rows: Array) -> bool:
+        return True

@@ -1,0 +1,1 @@
+"""One selection for all of a study's comparisons."""

@@ -16,6 +16,7 @@ from causalstabsel.datasets import load_birthweight
 from drawing import Draw, Trial
 from markers import MARKERS
 from nuisances import LOSSES, RANDOM, VISITS
+from recorded import RECORDED
 from scales import SAMPLES, SCALES
 from scipy.special import expit
 from shapes import FEW, MILLIONS, MISFITS, NOISES
@@ -203,4 +204,4 @@ USUAL: dict[str, Callable[[int], Trial]] = {
     "n = 500, p = 10,000": partial(linear, n=500, p=10_000, n_modifiers=3, n_prognostic=3, snr=3),
 }
 DESIGNS = USUAL | NOISES | MISFITS | MILLIONS | FEW | SCALES | SAMPLES
-DESIGNS |= LOSSES | VISITS | RANDOM | MARKERS | ARMS | DOSES | SETS
+DESIGNS |= LOSSES | VISITS | RANDOM | MARKERS | ARMS | DOSES | SETS | RECORDED

@@ -9,6 +9,7 @@ import statistics
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -17,8 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from causalstabsel import CausalStabSel, simulate
+from drawing import Trial
 from matplotlib import pyplot
 from nuisances import threshold_confounding
+from recorded import KINDS
 from reporting import DOCS, OTHERS, OURS, record, save
 from scales import relative
 from threadpoolctl import threadpool_limits
@@ -140,6 +143,41 @@ def arms(bench: Bench) -> Iterator[Row]:
         yield Row(f"Three arms, {n:,} by {p}", "two arms", *times)
 
 
+def _nearest(name: str, trial: Trial) -> Trial:
+    """The same patients, with the plainer outcome that is most like theirs."""
+    y, given = trial.y, dict(trial.arguments)
+    if name.startswith("five visits"):
+        y = pd.DataFrame(y).ffill(axis=1).fillna(0).to_numpy()[:, -1]
+    if name == "grades":
+        y = y.codes > 4
+    if "competing" in given:
+        given = {key: given[key] for key in ("scale", "horizon") if key in given}
+        given["event"] = trial.arguments["event"] == 1
+    if name == "cells":
+        rows = np.repeat(np.arange(len(y)), given.pop("frequencies"))
+        return Trial(trial.X[rows], y[rows], trial.treatment[rows], [], 0, given)
+    if name == "recurrent events":  # each patient's last row, with their count
+        counts = np.bincount(given["clusters"], given["event"])
+        rows, given = ~given["event"], {"scale": "ratio", "exposure": y[~given["event"]]}
+        return Trial(trial.X[rows], counts, trial.treatment[rows], [], 0, given)
+    given.pop("entry", None)
+    return replace(trial, y=y, arguments=given)
+
+
+def recorded(bench: Bench) -> Iterator[Row]:
+    """Times are sums over data sets."""
+    model = CausalStabSel(random_state=0, n_jobs=2, progress=False)
+    for (name, (design, size)), n in product(KINDS.items(), (1_000, 50_000)):
+        times = np.zeros(2)
+        for seed in range(N_DATA_SETS if n < 10_000 else 1):
+            trial = design(seed, n, size)
+            pair = trial, _nearest(name, trial)
+            times += in_turns(
+                [partial(model.fit, t.X, t.y, t.treatment, **t.arguments) for t in pair], 2
+            )
+        yield Row(f"{name.capitalize()}, {n:,} patients", "the nearest plainer kind", *times)
+
+
 def start(bench: Bench) -> Iterator[Row]:
     bench.data("nonlinear")
     for name in ("compiling", "from the cache"):
@@ -200,7 +238,7 @@ def picture(table: pd.DataFrame) -> Any:
 
 
 def main() -> None:
-    every = peer, panels, nuisances, cores, grid, scales, arms, start, tall, wide, bridge
+    every = peer, panels, nuisances, cores, grid, scales, arms, recorded, start, tall, wide, bridge
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")

@@ -20,6 +20,7 @@ from drawing import Trial
 from markers import MARKERS
 from matplotlib import pyplot
 from nuisances import LOSSES, RANDOM, VISITS
+from recorded import RECORDED
 from reporting import (
     DOCS,
     FIRST_SEED,
@@ -53,6 +54,7 @@ FAMILIES = {
     "Several arms": ARMS,
     "Doses": DOSES,
     "Matched sets": SETS,
+    "Dropout, causes, entry, grades, cells": RECORDED,
 }
 WIDE = "n = 500, p = 10,000"
 MISFIT = "confounders with an unfittable prognostic function"
@@ -75,8 +77,7 @@ DEFAULT_TRIALS = {
     **{design: 200 for design in MARKERS if design.startswith("marker")},
     **dict.fromkeys(["product, n = 500", "imputed by arm", "imputed across arms"], 400),
     **dict.fromkeys(MILLIONS, 10),
-    **dict.fromkeys([*DOSES, *SETS], 200),
-    **dict.fromkeys([*[*ARMS][:4], "randomised dose"], 400),
+    **dict.fromkeys([*[*ARMS][:3], "randomised dose", "two visits, n = 800"], 300),
 }
 # configuration: (settings, trials by design)
 STUDIES: dict[str, tuple[dict[str, Any], dict[str, int]]] = {

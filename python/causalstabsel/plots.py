@@ -4,13 +4,14 @@ Each function draws on ``ax`` if given, else on a new pyplot figure, and returns
 """
 
 from ._output.effect_plots import calibration, dose_response, effect_curve, forest, targeting
-from ._output.plots import overlap, power, q_values, stability_paths
+from ._output.plots import grades, overlap, power, q_values, stability_paths
 
 __all__ = [
     "calibration",
     "dose_response",
     "effect_curve",
     "forest",
+    "grades",
     "overlap",
     "power",
     "q_values",

@@ -95,7 +95,10 @@ finish_arguments <- function(arguments) {
     )
   }
   arguments$horizon <- in_units_of(arguments[["horizon"]], arguments[["y"]])
-  take_subset(labels_resolved(arguments))
+  if (!is.null(time_unit(arguments[["entry"]]))) {
+    arguments$entry <- in_units_of(arguments$entry, arguments[["y"]], "entry")
+  }
+  as_cells(take_subset(labels_resolved(with_offset(arguments))))
 }
 
 are_row_numbers <- function(values, n_rows) {
@@ -122,10 +125,16 @@ take_rows <- function(value, rows) {
     return(value[rows, , drop = FALSE])
   }
   column <- value[rows]
-  for (name in c("column_name", "label", "term_tree")) {
+  for (name in c("column_name", "label", "term_tree", "surv_habits")) {
     attr(column, name) <- attr(value, name, exact = TRUE)
   }
   column
+}
+
+# Which arguments may have a value for each row.
+by_row <- function(arguments) {
+  names(arguments) %in% c(table_arguments, vector_arguments, "propensity") &
+    !(names(arguments) == "propensity" & vapply(arguments, is_by_arm, TRUE))
 }
 
 # `input_rows` lets a caller number rows as the user's data do.
@@ -134,8 +143,7 @@ take_subset <- function(arguments) {
   rows <- seq_len(n_rows)
   if (!is.null(arguments[["subset"]])) {
     rows <- subset_rows(arguments[["subset"]], n_rows)
-    roles <- names(arguments) %in% c(table_arguments, vector_arguments, "propensity") &
-      !(names(arguments) == "propensity" & vapply(arguments, is_by_arm, TRUE))
+    roles <- by_row(arguments)
     whole <- roles & vapply(arguments, NROW, 0) == n_rows
     arguments[whole] <- lapply(arguments[whole], take_rows, rows)
     if (any(roles & !whole & vapply(arguments, NROW, 0) > 1)) {

@@ -119,7 +119,7 @@ one_arm <- function(x, arm) {
 arms_text <- function(result) {
   study <- result$study
   if (is_dose(result)) {
-    return(sprintf("a dose, above %g in %s rows", study$dose_split, number(study$n_treated)))
+    return(sprintf("a dose; %s rows are above %g", number(study$n_treated), study$dose_split))
   }
   arms <- result_arms(result)
   sprintf(

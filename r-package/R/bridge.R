@@ -9,7 +9,8 @@ warn_user <- function(...) {
 python_names <- c(x = "X", seed = "random_state")
 table_arguments <- c("x", "adjust_for", "trials")
 vector_arguments <- c(
-  "y", "treatment", "clusters", "event", "true_effect", "weights", "exposure", "strata"
+  "y", "treatment", "clusters", "event", "true_effect", "weights", "exposure", "strata",
+  "visits", "entry", "frequencies"
 )
 
 # A probability under each arm's name. A study has at least 20 rows.
@@ -48,7 +49,7 @@ encode_argument <- function(value, name, attach, failure) {
     encode_mapping(value, name, attach)
   } else if (name == "propensity") {
     encode_propensity(value, attach)
-  } else if (name %in% c(table_arguments, if (NCOL(value) > 1) c("strata", "clusters"))) {
+  } else if (name %in% c(table_arguments, if (NCOL(value) > 1) c("strata", "clusters", "y"))) {
     encode_table(value, name, attach)
   } else if (name %in% vector_arguments) {
     encode_column(lone_column(value), name, attach)

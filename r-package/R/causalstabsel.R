@@ -3,7 +3,8 @@
 #' Causal stability selection, with a false discovery rate that is by default calibrated by a wild
 #' bootstrap. The same data and seed give the same result as the Python package.
 #'
-#' @param formula The outcome on the left, which may be `Surv(time, status)`, and candidate
+#' @param formula The outcome on the left, which may be `Surv(time, status)`, `Surv(start, stop,
+#'   status)`, `cbind(events, others)` or `data.frame(week12, week24)`, and candidate
 #'   covariates on the right. `.` stands for every column that has no other role.
 #'   `y ~ arm | x1 + x2` names the treatment, and `cluster(site)` or `(1 | site)` the clusters. A
 #'   basis such as `ns(age, 3)` stands for its variable, whose curve is fitted anyway.
@@ -13,7 +14,8 @@
 #' @param subset The rows to analyse, as in [lm()].
 #' @param x A matrix or data frame of candidate covariates, measured before treatment. Unnamed
 #'   columns are called `x1`, `x2` and so on.
-#' @param y A continuous or two-valued outcome, a `Surv` object, or with `event` the follow-up time.
+#' @param y A continuous, two-valued or ordered outcome, a `Surv` object, or with `event` the
+#'   follow-up time. A data frame has a column for each visit, in order, and the last is the target.
 #' @param treatment Each row's arm, or its dose.
 #' @param ... For the formula method, any argument of the default method.
 #' @param treated,control The arms to compare. With `control` alone, or several in `treated`, those
@@ -24,8 +26,9 @@
 #' @param adjust_for Confounders that are not candidates.
 #' @param clusters Labels of dependent rows, which are then resampled together.
 #' @param event Whether follow-up ended in the event.
-#' @param horizon The time up to which survival is compared.
-#' @param estimand `"rmst"` for restricted mean survival, or `"survival"` at the horizon.
+#' @param horizon The time up to which survival is compared. With visits, the target one.
+#' @param estimand `"rmst"` for restricted mean survival, or `"survival"` at the horizon. With
+#'   competing risks, the `"time_lost"` to the cause, or its cumulative `"incidence"`.
 #' @param event_level The value of `event`, or of a two-valued `y`, that counts as the event.
 #' @param scale The scale on which the effect may vary: `"difference"`, `"ratio"` (of risks, rates
 #'   or positive means), `"odds_ratio"` or `"hazard_ratio"`, which needs no `horizon`.
@@ -37,6 +40,13 @@
 #'   dose-response curve.
 #' @param matched Whether rows are compared within their `strata` or `clusters`, as in matched pairs
 #'   and crossovers. `"auto"` does so if those look like matched sets.
+#' @param visits Each row's visit, in a long table whose `clusters` are the patients.
+#' @param competing The values of `event` that end follow-up by another cause. In `Surv()` a factor
+#'   gives them: its first level is censoring, and all but `event_level` compete.
+#' @param entry The time from which a row is at risk. Recurrent events have a row for each interval,
+#'   with the patients as `clusters`.
+#' @param frequencies How many patients each row stands for.
+#' @param offset The logarithm of `exposure`, as in [glm()].
 #' @param target_fdr The false discovery rate to hold, unless `target_fp` is given.
 #' @param target_fp The expected number of false positives to hold.
 #' @param error_control `"calibrated"`, or `"bound"` for the paper's Theorem 3.
@@ -75,6 +85,7 @@
 #'   * `arms`, each arm's overall effect, and `modifies`, whose effect each selected covariate
 #'     changes. With several arms `arm_tests` has the p-values, and there is no `ate` or `ratio`.
 #'   * For a dose, `dose_curves`. `ate` and `ratio` are then for each unit of it.
+#'   * By arm, `dropout` at each visit, or the `grades` of an ordered outcome.
 #'   * `detectable`: for each covariate, the modification that had an 80% chance of selection.
 #'     `detectable_per` says whether for each standard deviation, or between groups.
 #'   * `lambdas`, `paths`, `sets`, `joint_pairs`, `monte_carlo`, `n_used`, `study`, `overlap`,
@@ -113,7 +124,8 @@ causalstabsel.default <- function(x, y, treatment, ..., treated = NULL, control 
                                   nuisance_folds = NULL, propensity_clip = 0.01, winsorize = NULL,
                                   subset = NULL, scale = "difference", exposure = NULL,
                                   weights = NULL, strata = NULL, treatment_type = "arms",
-                                  matched = "auto") {
+                                  matched = "auto", visits = NULL, competing = NULL, entry = NULL,
+                                  frequencies = NULL, offset = NULL) {
   given <- given_arguments(environment(), setdiff(names(formals()), "..."))
   call_seeded("fit", read_call(c(given, rlang::enquos(...))))
 }

@@ -27,6 +27,7 @@ check_one_value <- function(column, name) {
 
 encode_column <- function(column, name, attach) {
   spec <- list(kind = "number", name = attr(column, "column_name", exact = TRUE))
+  spec$habits <- attr(column, "surv_habits", exact = TRUE)
   column <- plain_column(column, name)
   if (is.factor(column) || is.character(column)) {
     kind <- if (is.ordered(column)) "ordered" else if (is.factor(column)) "factor" else "text"

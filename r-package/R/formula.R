@@ -2,7 +2,10 @@
 
 # A variable of the caller's wins over a column for these, and a column wins for the others.
 caller_first_roles <- c("treatment", "clusters", "propensity", "event", "true_effect", "adjust_for")
-column_roles <- c(caller_first_roles, "weights", "strata", "exposure", "subset")
+column_roles <- c(
+  caller_first_roles, "weights", "strata", "exposure", "subset", "visits", "entry", "frequencies",
+  "offset"
+)
 
 data_columns <- function(data, names, argument) {
   absent <- setdiff(names, names(data))
@@ -99,7 +102,6 @@ with_roles <- function(sources, more) {
 # Arguments of glm() and coxph() that go by another name here.
 refuse_model_arguments <- function(names) {
   advice <- c(
-    offset = "Write offset(log(years)) in the formula, or give the person-time as `exposure`.",
     family = "The outcome's kind is seen from its values. Choose the measure with `scale`.",
     cluster = "Give the label as `clusters`, or write cluster(id) in the formula.",
     id = "Give the label as `clusters`, or write cluster(id) in the formula.",

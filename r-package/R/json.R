@@ -68,10 +68,10 @@ column_types <- list(
   character = c(
     "covariate", "term", "group", "first", "second", "model", "selector", "method", "measure",
     "experiment", "label", "origin", "scale", "difference_measure", "ratio_measure", "note",
-    "difference_note", "ratio_note", "arm", "control"
+    "difference_note", "ratio_note", "arm", "control", "visit", "grade"
   ),
   logical = c("selected", "modifier", "modifies"),
-  integer = c("n", "n_treated", "n_control", "n_selected", "n_trials", "trial")
+  integer = c("n", "n_treated", "n_control", "n_selected", "n_trials", "trial", "n_missing")
 )
 
 json_table <- function(columns) {

@@ -81,7 +81,7 @@ labelled_role <- function(column, role) {
   with_name(if (all_labelled(column) && !scored) as_labels(column) else bare_values(column), name)
 }
 
-numeric_roles <- c("y", "propensity", "weights", "exposure")
+numeric_roles <- c("y", "propensity", "weights", "exposure", "entry", "frequencies")
 
 # A level may be given by its code or by its label, whichever the column ends up with.
 as_level_of <- function(level, labels, column) {
@@ -94,14 +94,17 @@ as_level_of <- function(level, labels, column) {
 
 labels_resolved <- function(arguments) {
   outcome <- if (is.null(arguments[["event"]])) "y" else "event"
-  level_roles <- c(treated = "treatment", control = "treatment", event_level = outcome)
-  for (role in intersect(c(numeric_roles, "treatment", "event"), names(arguments))) {
+  level_roles <- c(
+    treated = "treatment", control = "treatment", event_level = outcome, competing = "event",
+    horizon = "visits"
+  )
+  for (role in intersect(c(numeric_roles, "treatment", "event", "visits"), names(arguments))) {
     column <- lone_column(arguments[[role]])
     if (is_labelled(column)) {
       arguments[[role]] <- labelled_role(column, role)
       for (name in names(which(level_roles == role))) {
         labels <- attr(column, "labels", exact = TRUE)
-        arguments[[name]] <- as_level_of(arguments[[name]], labels, arguments[[role]])
+        arguments[[name]] <- unlist(lapply(arguments[[name]], as_level_of, labels, arguments[[role]]))
       }
     }
   }

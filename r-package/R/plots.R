@@ -73,6 +73,7 @@ plot_overlap <- function(result) {
   overlap <- result$overlap
   levels <- shorten(c(result$study$treated, result$study$control))
   arms <- paste0(if (!is_dose(result)) c("Treated: ", "Control: "), levels)
+  paired <- if (has_several_arms(result)) ", of each arm against the control"
   bars <- data.frame(
     middle = overlap$edges[-1] - diff(overlap$edges) / 2,
     share = c(overlap$treated / sum(overlap$treated), -overlap$control / sum(overlap$control)),
@@ -82,7 +83,23 @@ plot_overlap <- function(result) {
     geom_col(width = overlap$edges[2], position = "identity") +
     scale_fill_manual(NULL, values = c(main_colour, contrast_colour)) +
     scale_y_continuous("Share of arm", labels = function(share) paste0(100 * abs(share), "%")) +
-    labs(x = sprintf("Propensity (%s)", result$study$propensity))
+    labs(x = paste0("Propensity (", result$study$propensity, ")", paired))
+}
+
+plot_grades <- function(result) {
+  table <- result[["grades"]] %||%
+    input_error("Grades come from an ordered outcome, with `scale` 'odds_ratio'.")
+  table$grade <- factor(table$grade, unique(table$grade))
+  table$arm <- factor(table$arm, rev(unique(table$arm)))
+  table$text <- ifelse(table$share >= 0.05, sprintf("%.0f%%", 100 * table$share), "")
+  tones <- grDevices::colorRampPalette(c("#E3EEF9", "#084285"))(nlevels(table$grade))
+  ink <- ifelse(as.integer(table$grade) > 0.6 * length(tones), "white", "black")
+  ggplot(table, aes(.data$share, .data$arm, fill = .data$grade, label = .data$text)) +
+    geom_col(colour = "white", width = 0.7, position = position_stack(reverse = TRUE)) +
+    geom_text(colour = ink, size = 3, position = position_stack(0.5, reverse = TRUE)) +
+    scale_fill_manual("Grade", values = tones, labels = shorten) +
+    scale_x_continuous("Share of arm", labels = function(share) paste0(100 * share, "%")) +
+    scale_y_discrete(NULL, labels = shorten)
 }
 
 #' @import ggplot2
@@ -97,8 +114,8 @@ ggplot2::autoplot
 #' @param type `"paths"` (selection probabilities), `"q_values"` or `"overlap"` (the propensity in
 #'   each arm); for an analysis also `"forest"` (held-out effects by subgroup), `"effect"` (the
 #'   effect against one modifier), and `"calibration"` and `"targeting"`, which check the
-#'   predictions. For a dose, `"dose_response"`. Dashed lines mark the target, or the average
-#'   effect.
+#'   predictions. For a dose, `"dose_response"`, and for an ordered outcome `"grades"`. Dashed
+#'   lines mark the target, or the average effect.
 #' @param covariate For `"effect"`: by default the strongest modifier. For `"dose_response"`, one
 #'   by whose groups the curves are drawn.
 #' @param top How many covariates to show: by default 25 for `"q_values"` (14 if names are
@@ -124,12 +141,14 @@ autoplot.causalstabsel <- function(object, type = "paths", covariate = NULL, top
                                    arm = NULL) {
   result <- selection_of(object)
   types <- c(
-    "paths", "q_values", "overlap", "forest", "effect", "calibration", "targeting", "dose_response"
+    "paths", "q_values", "overlap", "forest", "effect", "calibration", "targeting", "dose_response",
+    "grades"
   )
   plot <- switch(rlang::arg_match(type, types),
     paths = plot_paths(result),
     q_values = plot_q_values(result, top),
     overlap = plot_overlap(result),
+    grades = plot_grades(result),
     forest = plot_forest(one_arm(object, arm), top %||% 8),
     effect = plot_effect(one_arm(object, arm), covariate),
     dose_response = plot_doses(object, covariate),

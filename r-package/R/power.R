@@ -46,7 +46,6 @@ power <- function(n = c(250, 500, 1000, 2000, 4000), ..., modification = NULL,
     }
     return(if (missing(n)) stats::power(...) else stats::power(n))
   }
-  propensity <- unname(propensity)
   table <- call_seeded("power", c(mget(setdiff(names(formals()), "...")), list(...)))
   structure(table, class = c("causalstabsel_power", "data.frame"))
 }

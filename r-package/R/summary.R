@@ -17,13 +17,17 @@ rows_text <- function(x) {
   paste(number(counts)[counts > 0], kinds[counts > 0], collapse = ", ")
 }
 
-design_counts <- function(study) {
+design_counts <- function(study, dropout) {
   counts <- c(
-    Clusters = study$n_clusters, Strata = study$n_strata, Imputations = study$n_imputations
+    Clusters = study$n_clusters, Strata = study$n_strata, Imputations = study$n_imputations,
+    Cells = study$n_cells
   )
   counts <- counts[!counts %in% study$n_sets]
+  last <- dropout[!duplicated(dropout$arm, fromLast = TRUE), ]
+  lost <- sprintf("%s of %s in '%s'", count_text(last$n_missing), count_text(last$n), last$arm)
   c(
     "Matched sets" = sprintf("%s, compared within", count_text(study$n_sets)),
+    Dropout = if (length(lost)) paste(lost, collapse = ", "),
     stats::setNames(count_text(counts), names(counts))
   )
 }
@@ -37,7 +41,7 @@ facts <- function(x) {
     Rows = rows_text(x),
     stats::setNames(arms_text(result), if (is_dose(result)) "Treatment" else "Arms"),
     Effect = words_of(result)$effect,
-    design_counts(study),
+    design_counts(study, result[["dropout"]]),
     Weights = if (isTRUE(study$weighted)) "sampling weights",
     "Adjusted for" = if (length(study$adjusted_for)) paste(study$adjusted_for, collapse = ", "),
     "Overall ratio" = if (!is.null(x[["ratio"]])) paste0(interval(x$ratio, TRUE), held),
@@ -97,7 +101,8 @@ detectable_text <- function(result) {
   typical <- vapply(names(endings), function(per) {
     stats::median(as.double(result$detectable[result$detectable_per == per]), na.rm = TRUE)
   }, 0)
-  sizes <- paste0(if (is_relative(result)) "a factor of ", number(typical), " ", endings)
+  sizes <- if (is_relative(result)) paste("a factor of", factor_text(typical)) else number(typical)
+  sizes <- paste(sizes, endings)
   when <- if ("group" %in% result$detectable_per) result$study$detectable_when
   if (!all(is.na(typical))) {
     trimws(paste0(
@@ -114,7 +119,7 @@ rule_text <- function(rule, ratio) {
   sprintf(
     "The %s is higher where %s. In held-out rows it is %s there and %s elsewhere%s.",
     if (ratio) "ratio" else "effect", rule$text, sides[1], sides[2],
-    if (is.na(test)) "" else paste0(", ", p_text(test))
+    if (is.na(test) || anyNA(rule$effects$estimate)) "" else paste0(", ", p_text(test))
   )
 }
 

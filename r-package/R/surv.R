@@ -5,18 +5,19 @@ is_surv_call <- function(code) {
   rlang::is_call(code, "Surv", ns = c("", "survival"))
 }
 
-refuse_surv_type <- function(type) {
-  kind <- switch(type,
-    counting = ,
-    mcounting = "delayed entry or time-varying rows (a start and a stop)",
-    mright = ,
-    mstate = "competing risks (several kinds of event)",
-    "left or interval censoring"
-  )
-  input_error(
-    "Surv() here describes ", kind, ", which cannot be analysed. Give right-censored times from ",
-    "randomisation as Surv(time, status), with one kind of event."
-  )
+check_surv_type <- function(type) {
+  if (!type %in% c("right", "counting", "mstate", "mright", "mcounting")) {
+    input_error(
+      "Surv() here describes left or interval censoring, which cannot be analysed. For events seen ",
+      "at visits, give the time of the visit as Surv(time, status)."
+    )
+  }
+}
+
+# In survival, a factor's first level is censoring and the others are competing causes.
+with_states <- function(status) {
+  if (is.factor(status)) attr(status, "surv_habits") <- list(censored = levels(status)[1])
+  status
 }
 
 # What survival does with plain codes, so that the event is reported as '1'.
@@ -35,28 +36,37 @@ as_surv_status <- function(status) {
   status
 }
 
-surv_call_parts <- function(code, evaluate, event_level) {
+surv_call_parts <- function(code, evaluate, recode) {
   parts <- as.list(match.call(function(time, time2, event, type, origin) NULL, code))[-1]
   type <- if (is.null(parts[["type"]])) "right" else eval(parts[["type"]], baseenv())
-  status <- parts[intersect(c("time2", "event"), names(parts))]
-  if (type != "right" || length(status) > 1) {
-    refuse_surv_type(if (type == "right") "counting" else type)
-  }
-  time <- evaluate(if (is.null(parts$origin)) parts$time else call("-", parts$time, parts$origin))
-  event <- if (length(status)) evaluate(status[[1]]) else rep(1, length(time))
-  list(y = time, event = if (is.null(event_level)) as_surv_status(event) else event)
+  check_surv_type(type)
+  given <- parts[intersect(c("time", "time2", "event"), names(parts))]
+  count <- length(given)
+  times <- lapply(given[seq_len(max(count - 1, 1))], function(time) {
+    evaluate(if (is.null(parts$origin)) time else call("-", time, parts$origin))
+  })
+  event <- if (count > 1) evaluate(given[[count]]) else rep(1, length(times[[1]]))
+  event <- with_states(if (type == "mstate") as.factor(event) else event)
+  c(
+    stats::setNames(rev(times), c("y", "entry")[seq_along(times)]),
+    list(event = if (recode) as_surv_status(event) else event)
+  )
 }
 
 surv_object_parts <- function(y, event_level) {
-  if (!attr(y, "type") %in% c("right", if (length(attr(y, "states")) == 1) "mright")) {
-    refuse_surv_type(attr(y, "type"))
+  check_surv_type(attr(y, "type"))
+  columns <- unclass(y)
+  time <- columns[, ncol(columns) - 1]
+  status <- columns[, "status"]
+  times <- c(list(y = time), if (ncol(columns) > 2) list(entry = columns[, "start"]))
+  if (length(attr(y, "states")) > 1) {
+    levels <- c("(censored)", attr(y, "states"))
+    return(c(times, list(event = with_states(factor(levels[status + 1], levels)))))
   }
-  time <- unclass(y)[, "time"]
-  status <- unclass(y)[, "status"]
   if (mean(is.na(status) & !is.na(time)) > 0.02) {
     warn_user(
       "The Surv object has times with no status. Surv() makes those from competing risks coded ",
-      "0, 1 and 2, which cannot be analysed. If so, recode the status as 1 for any event."
+      "0, 1 and 2. If so, give it the status as a factor."
     )
   }
   labels <- attr(y, "inputAttributes")$event$labels
@@ -69,25 +79,19 @@ surv_object_parts <- function(y, event_level) {
       "your own codes, give the time as `y` and the status as `event`."
     )
   }
-  list(y = time, event = status)
+  c(times, list(event = status))
 }
 
 with_outcome <- function(arguments, code, evaluate) {
   level <- arguments[["event_level"]]
-  parts <- if (is_surv_call(code)) surv_call_parts(code, evaluate, level)
+  recode <- is.null(level) && is.null(arguments[["competing"]])
+  parts <- if (is_surv_call(code)) surv_call_parts(code, evaluate, recode)
   parts <- parts %||% list(y = evaluate(code))
   if (inherits(parts$y, "Surv")) {
     parts <- surv_object_parts(parts$y, level)
   }
-  if (rlang::is_call(code, "cbind") && NCOL(parts$y) == 2) {
-    input_error(
-      "The outcome cbind() has two columns. For successes and failures, give a row for each ",
-      "patient with 1 or 0; or for a ratio, give the successes, with the trials as `exposure`. ",
-      "For censored times, write Surv(time, status)."
-    )
-  }
-  if (length(parts) > 1 && !is.null(arguments[["event"]])) {
-    input_error("Give right-censored times as Surv(time, status), and no `event` beside it.")
+  for (name in intersect(names(parts)[names(parts) != "y"], names(Filter(length, arguments)))) {
+    input_error("Surv() gives the times and the status, so give no `", name, "` beside it.")
   }
   arguments[names(parts)] <- parts
   arguments
@@ -99,14 +103,14 @@ time_unit <- function(value) {
   if (inherits(value, "difftime")) units(value) else if (span) "secs"
 }
 
-in_units_of <- function(horizon, time) {
+in_units_of <- function(horizon, time, name = "horizon") {
   if (is.null(time_unit(horizon))) {
     return(horizon)
   }
   if (is.null(time_unit(time))) {
     input_error(
-      "`horizon` has a unit of time, but `y` is plain numbers, whose unit is unknown. Give ",
-      "`horizon` as a number in the unit of `y`."
+      "`", name, "` has a unit of time, but `y` is plain numbers, whose unit is unknown. Give `",
+      name, "` as a number in the unit of `y`."
     )
   }
   as.double(as.difftime(as.double(horizon), units = time_unit(horizon)), units = time_unit(time))

@@ -163,7 +163,7 @@ stratifiers <- function(term) {
 with_stratifiers <- function(columns, listed) {
   for (name in setdiff(names(columns), listed)) {
     one <- columns[[name]]
-    matched <- length(unique(one)) > max(20, length(one) / 7) && length(listed)
+    matched <- length(unique(one)) > max(if (length(one) > 60) 20 else 7, length(one) / 7) && length(listed)
     columns[[name]] <- if (!matched) if (is.numeric(one) && !is.object(one)) factor(one) else one
   }
   columns

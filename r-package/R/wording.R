@@ -9,6 +9,12 @@ number <- function(values) {
   replace(text, is.na(values), "")
 }
 
+factor_text <- function(values) {
+  near <- abs(values - 1) > 1e-12 & abs(values - 1) < 0.1 & !is.na(values)
+  decimals <- as.integer(1 - floor(log10(abs(values[near] - 1))))
+  replace(number(values), near, sprintf("%.*f", decimals, values[near]))
+}
+
 chance <- function(values) {
   text <- sprintf(ifelse(values < 0.2 & !is.na(values), "%.3f", "%.2f"), values)
   replace(ifelse(values < 0.001, "<0.001", text), is.na(values), "")

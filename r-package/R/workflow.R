@@ -70,8 +70,10 @@ sensitivity <- function(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "x
 aipw_scores <- function(x, ...) {
   scores <- call_seeded("aipw_scores", study <- study_arguments(environment(), ...))
   placed <- function(own) {
-    own[is.nan(own)] <- NA
-    replace(rep(NA_real_, attr(study, "n_input")), attr(study, "input_rows"), own)
+    counts <- ifelse(is.nan(own), 0, attr(study, "counts") %||% 1)
+    sums <- rowsum(cbind(counts * replace(own, is.nan(own), 0), counts), attr(study, "input_rows"))
+    sums <- sums[sums[, 2] > 0, , drop = FALSE]
+    replace(rep(NA_real_, attr(study, "n_input")), as.integer(rownames(sums)), sums[, 1] / sums[, 2])
   }
   if (is.list(scores)) list2DF(lapply(scores, placed)) else placed(scores)
 }

@@ -9,12 +9,21 @@ studies <- jsonlite::fromJSON(file.path(folder, "studies.json"), simplifyDataFra
 place <- function(study, ending) file.path(folder, paste0(study$key, ending))
 read_rows <- function(study, ending) utils::read.csv(place(study, ending), na.strings = "")
 
+# The doubly robust outcome, from one regression of it and one of being seen, in each arm.
+completed <- function(rows) {
+  seen <- !is.na(rows$y)
+  means <- predict(stats::lm(y ~ z * (first + a + g), rows), rows)
+  chances <- stats::fitted(stats::glm(seen ~ z * first, stats::binomial(), rows))
+  means + ifelse(seen, (rows$y - means) / chances, 0)
+}
+
 # One column of treatment for each level, so that its coefficient is that level's effect.
 model_rows <- function(study) {
   rows <- read_rows(study, ".patients.csv")
   rows$g[is.na(rows$g)] <- "(missing)"
+  if (!is.null(rows$first)) rows$y <- completed(rows)
   rows <- rows[!is.na(rows$y) & rows$g %in% study$groups, ]
-  usual <- list(weights = 1, clusters = seq_len(nrow(rows)), strata = 0, exposure = 1)
+  usual <- list(weights = 1, clusters = seq_len(nrow(rows)), strata = 0, exposure = 1, entry = 0)
   rows[setdiff(names(usual), names(rows))] <- usual[setdiff(names(usual), names(rows))]
   levels <- outer(rows$g, unlist(study$groups), "==") + 0
   rows$effect <- levels * rows$z
@@ -35,8 +44,9 @@ by_glm <- function(rows, family, formula = y ~ effect + others + baselines) {
 
 by_pseudo_values <- function(rows, type, horizon) {
   for (inside in split(seq_len(nrow(rows)), rows[c("g", "z")])) {
-    curve <- do.call(survfit, list(Surv(y, event) ~ 1, rows[inside, ]))
-    rows$y[inside] <- pseudo(curve, horizon, type)
+    formula <- if (type == "pstate") Surv(y, factor(event, 0:2)) ~ 1 else Surv(y, event) ~ 1
+    values <- pseudo(do.call(survfit, list(formula, rows[inside, ])), horizon, type)
+    rows$y[inside] <- if (type == "pstate") matrix(values, length(inside))[, 2] else values
   }
   by_glm(rows, stats::gaussian())
 }
@@ -45,14 +55,24 @@ by_visits <- function(rows) {
   n_visits <- round(4 * rows$y)
   rows <- rows[rep(seq_len(nrow(rows)), n_visits), ]
   rows$visit <- sequence(n_visits)
-  rows$y <- rows$event * (rows$visit == rep(n_visits, n_visits))
+  rows$y <- (rows$event == 1) * (rows$visit == rep(n_visits, n_visits))
   by_glm(rows, stats::quasibinomial("cloglog"), y ~ effect + others + factor(visit + 99 * strata))
 }
 
 by_cox <- function(rows) {
-  formula <- Surv(y, event) ~ effect + others + strata(strata) + cluster(clusters)
+  formula <- Surv(entry, y, event == 1) ~ effect + others + strata(strata) + cluster(clusters)
   fit <- do.call(coxph, list(formula, rows, weights = rows$weights))
   effects_of(fit, stats::vcov(fit))
+}
+
+by_polr <- function(rows) {
+  columns <- cbind(rows$others, rows$baselines)
+  rows$others <- columns[, apply(columns, 2, stats::sd) > 0]
+  fit <- do.call(MASS::polr, list(
+    factor(y) ~ effect + others, rows,
+    weights = rows$weights / mean(rows$weights), Hess = TRUE
+  ))
+  effects_of(fit, sandwich::vcovCL(fit, cluster = rows$clusters, type = "HC1"))
 }
 
 # With the identity link, a rate is the slope of events on person-time.
@@ -67,9 +87,11 @@ by_model <- function(model, study) {
   rows <- model_rows(study)
   rates <- y ~ effect + others + baselines + offset(log(exposure))
   switch(model,
+    visits = ,
     lm = by_glm(rows, stats::gaussian()),
     poisson = by_glm(rows, stats::quasipoisson(), rates),
     logistic = by_glm(rows, stats::quasibinomial()),
+    polr = by_polr(rows),
     rates = by_rates(rows),
     cox = if (study$visits) by_visits(rows) else by_cox(rows),
     by_pseudo_values(rows, model, study$options$horizon)
@@ -88,7 +110,8 @@ own_table <- function(study) {
   rows <- read_rows(study, ".csv")
   terms <- c(clusters = "cluster(clusters)", exposure = "offset(log(exposure))")
   right <- paste(c("z | a + b + g", terms[names(terms) %in% names(rows)]), collapse = " + ")
-  formula <- stats::reformulate(right, if (is.null(rows$event)) "y" else "Surv(y, event)")
+  left <- c(entry = "Surv(entry, y, event)", event = "Surv(y, event)", first = "data.frame(first, y)")
+  formula <- stats::reformulate(right, c(left[names(left) %in% names(rows)], "y")[[1]])
   named <- stats::setNames(nm = intersect(c("weights", "strata"), names(rows)))
   fixed <- list(covariates = "g", by_risk = FALSE, seed = 0, n_jobs = 1)
   table <- do.call(subgroup_effects, c(list(formula, rows), study$options, named, fixed))

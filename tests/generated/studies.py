@@ -55,6 +55,30 @@ def times(link, rng):
     return {"y": np.minimum(life, end), "event": 1.0 * (life <= end)}
 
 
+def visits(draw, link, rng):
+    """The last is more often missed after a low first one."""
+    y = draw(link, rng)["y"]
+    first = np.where(rng.random(len(y)) < 0.6, y, draw(link, rng)["y"])
+    return {"first": first, "y": np.where(rng.random(len(y)) < expit(-1.5 - first / 2), np.nan, y)}
+
+
+def causes(link, rng):
+    found, other = times(link, rng), rng.exponential(4, len(link))
+    event = np.where(other < found["y"], 2, found["event"])
+    return {"y": np.minimum(found["y"], other), "event": event}
+
+
+def late_times(link, rng):
+    found, entry = times(link, rng), rng.uniform(0, 0.6, len(link))
+    return found | {"y": found["y"] + entry, "entry": entry}
+
+
+def grades(link, rng):
+    return {"y": 1.0 * np.digitize(link + rng.logistic(size=len(link)), [-1, 0, 1, 2])}
+
+
+ODDS, HAZARDS = {"scale": "odds_ratio"}, {"scale": "hazard_ratio"}
+CAUSES = {"event_level": 1, "competing": 2}
 VARIANTS = {
     "Means": {
         "mean": Variant(numbers, {}, "lm"),
@@ -63,15 +87,26 @@ VARIANTS = {
     "Risks": {
         "risk": Variant(flags, {}, "lm", "poisson"),
         "risk ratio": Variant(flags, {"scale": "ratio"}, "lm", "poisson"),
-        "odds ratio": Variant(flags, {"scale": "odds_ratio"}, "lm", "logistic"),
+        "odds ratio": Variant(flags, ODDS, "lm", "logistic"),
     },
     "Counts": {"count ratio": Variant(counts, {"scale": "ratio"}, "lm", "poisson")},
     "Rates": {"rate ratio": Variant(rates, {"scale": "ratio"}, "rates", "poisson")},
     "Times": {
-        "hazard ratio": Variant(times, {"scale": "hazard_ratio"}, "", "cox"),
+        "hazard ratio": Variant(times, HAZARDS, "", "cox"),
         "restricted mean": Variant(times, {"horizon": HORIZON}, "rmst", "cox"),
         "survival": Variant(times, {"horizon": HORIZON, "estimand": "survival"}, "survival", "cox"),
     },
+    "Repeated": {
+        "mean at a visit": Variant(partial(visits, numbers), {}, "visits"),
+        "odds at a visit": Variant(partial(visits, flags), ODDS, "visits"),
+    },
+    "Competing": {
+        "incidence": Variant(
+            causes, CAUSES | {"horizon": HORIZON, "estimand": "incidence"}, "pstate", "cox"
+        ),
+    },
+    "LateEntry": {"late entry": Variant(late_times, HAZARDS, "", "cox")},
+    "Grades": {"grades": Variant(grades, ODDS, "lm", "polr")},
 }
 
 
@@ -107,7 +142,7 @@ FEATURES = {
     "propensity": ["", "estimated"],
 }
 ASSIGNMENTS = ["three arms", "dose", "pairs"]  # beside two arms, which the features above have
-VECTORS = ("event", "exposure", "weights", "clusters", "strata")
+VECTORS = ("event", "entry", "exposure", "weights", "clusters", "strata")
 
 
 @dataclass(frozen=True)
@@ -136,7 +171,8 @@ class Study:
         frame = self.frame
         X = frame[[name for name in ("a", "b", "g", ".imp", ".id") if name in frame]]
         vectors = {name: frame[name] for name in VECTORS if name in frame}
-        return function(X, frame["y"], frame["z"], **vectors, **self.options, **more)
+        y = frame[["first", "y"] if "first" in frame else "y"]
+        return function(X, y, frame["z"], **vectors, **self.options, **more)
 
 
 def _with_odd_cells(frame, cells):

@@ -18,7 +18,14 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*rare or abs
 
 
 def refused(study):
-    return study.features["assignment"] == "dose" and study.options.get("scale") == "hazard_ratio"
+    """The reason, if it is."""
+    return {
+        ("dose", "hazard ratio"): "Give a `horizon`",
+        ("dose", "late entry"): "Give a `horizon`",
+        ("pairs", "late entry"): "cannot be compared within matched sets",
+        ("pairs", "grades"): "no likelihood within matched sets",
+        ("pairs", "odds at a visit"): "which dropout hides",
+    }.get((study.features["assignment"], study.features["outcome"]))
 
 
 def of_kind(*kinds):
@@ -37,9 +44,10 @@ def test_each_meets_every_level_of_every_feature():
         assert met == set(levels)
 
 
-def test_a_doses_hazard_ratio_is_refused_with_the_reason():
-    with pytest.raises(css.InputError, match="Give a `horizon`"):
-        table_of(next(filter(refused, STUDIES.values())))
+@pytest.mark.parametrize("name", [name for name, one in STUDIES.items() if refused(one)])
+def test_what_cannot_work_is_refused_with_the_reason(name):
+    with pytest.raises(css.InputError, match=refused(STUDIES[name])):
+        table(name)
 
 
 @of_kind(*ASSIGNMENTS)
@@ -119,7 +127,7 @@ def test_ratios_in_pairs_match_the_conditional_models(name):
     pairs = rows["strata" if study.features["strata"] or study.features["clusters"] else "clusters"]
     matrix = np.delete(matrix, 2, axis=1)  # a pair lies in one group
     if model == "cox":
-        fit = sm.PHReg(rows["y"], matrix, rows["event"], strata=pairs).fit()
+        fit = sm.PHReg(rows["y"], matrix, rows["event"] == 1, strata=pairs).fit()
     elif model == "logistic":
         fit = conditional_models.ConditionalLogit(rows["y"], matrix, groups=pairs).fit(disp=0)
     else:
@@ -136,4 +144,5 @@ def test_ratios_in_pairs_match_the_conditional_models(name):
         )
         robust = {"groups": pd.factorize(pairs)[0], "use_correction": False}
         fit = fit.fit(cov_type="cluster", cov_kwds=robust)
-    assert_matches(name, "ratio" if model else "difference", fit, 1)
+    slack = 2 if "first" in rows else 1  # the model has only the pairs that stayed
+    assert_matches(name, "ratio" if model else "difference", fit, slack)

@@ -84,14 +84,16 @@ def test_a_kind_is_drawn_by_its_planning_or_asks_for_an_entry():
 
 @EACH
 def test_counts_are_those_of_the_patients(name):
-    rows = STUDIES[name].patients.dropna(subset="y").fillna({"g": "(missing)"})
+    rows = STUDIES[name].patients.fillna({"g": "(missing)"})
+    rows = rows if "first" in rows else rows.dropna(subset="y")
+    rows = rows.assign(y=rows["event"] == 1) if "event" in rows else rows
     rows = pd.concat([rows, rows.assign(g="All")])
     found = table(name)
     for arm, z in (("control", 0), ("treated", 1)):
         cells = rows[rows["z"] == z].groupby("g")
         assert_array_equal(found[f"n_{arm}"], cells.size().reindex(found.index, fill_value=0))
         if found[f"events_{arm}"].notna().any():
-            events = cells["event" if "event" in rows else "y"].sum()
+            events = cells["y"].sum()
             assert_allclose(found[f"events_{arm}"], events.reindex(found.index, fill_value=0))
 
 
@@ -124,7 +126,8 @@ def test_the_order_of_rows_moves_only_the_folds(name):
         Study(study.features, study.frame.sample(frac=1, random_state=0), study.options)
     )
     assert_allclose(shuffled[COUNTS].astype(float), table(name)[COUNTS].astype(float))
-    assert_alike(table(name), shuffled, 0.5)
+    # A full arm is a large effect in a small group, which each draw of folds shrinks differently.
+    assert_alike(table(name), shuffled, 1 if study.features["cells"] == "full arm" else 0.5)
 
 
 @EACH
@@ -136,6 +139,8 @@ def test_labels_and_units_change_only_what_they_measure(name):
     columns |= {"weights": 50 * frame["weights"]} if "weights" in frame else {}
     if "exposure" in frame:
         columns["exposure"], unit = 10 * frame["exposure"], 0.1
+    elif "entry" in frame:
+        columns["y"], columns["entry"], unit = 10 * frame["y"], 10 * frame["entry"], 0.1
     elif (frame["y"] % 1).any():
         columns["y"], unit = 10 * frame["y"], 1 if study.options.get("estimand") else 10
         options |= {"horizon": 10 * study.options["horizon"]} if "horizon" in study.options else {}
@@ -179,7 +184,7 @@ def in_r(rscript, tmp_path_factory):
             "options": study.options,
             "groups": [group for group in table(name).index if group not in odd],
             "models": {measure: model for measure, model in models.items() if model},
-            "visits": bool(study.features["ties"]),
+            "visits": bool(study.features["ties"]) and "entry" not in study.frame,
         }
     (folder / "studies.json").write_text(json.dumps(studies))
     rscript(Path(__file__).with_name("reference.R"), folder)

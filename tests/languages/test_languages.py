@@ -69,6 +69,9 @@ def plain_columns(n=400):
     columns["floored"] = np.exp(1.5 * number) * (number > -0.8)
     columns["dose"] = z * rng.uniform(5, 10, n).round()
     columns["pair"] = pd.Series(z).groupby(z).cumcount().to_numpy()
+    columns["cause"] = columns["died"] * (1 + (columns["skewed"] > 1.5))
+    columns["start"] = columns["time"] * rng.random(n) / 2
+    columns["grade"] = np.digitize(y, [-1, 0, 1, 2])
     return {name: v if isinstance(v, list) else v.tolist() for name, v in columns.items()}
 
 

@@ -26,7 +26,7 @@ usual <- list(action = "fit", x = c("number", "skewed", "factor", "flag"), y = "
 for (case in cases) {
   case <- utils::modifyList(usual, case)
   call <- c(
-    list(data[case$x], data[[case$y]], data[[case$treatment]]),
+    list(data[case$x], data[, case$y], data[[case$treatment]]),
     utils::modifyList(list(n_pairs = 5, n_replays = 10, seed = 3), as.list(case$options)),
     lapply(case$columns, function(name) data[[name]]),
     if (!is.null(case$adjust_for)) list(adjust_for = data[case$adjust_for]),

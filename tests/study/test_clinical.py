@@ -142,7 +142,7 @@ def test_times_keep_their_units():
     ("options", "message"),
     [
         ({"event": DIED * (1 + ROWS % 2)}, "competing risks"),
-        ({"event": None, "time": np.column_stack([0 * TIME, TIME, DIED])}, "Delayed entry"),
+        ({"event": None, "time": np.column_stack([0 * TIME, TIME, DIED])}, "any `entry`"),
         ({"event": DIED, "horizon": pd.Timedelta(days=9)}, "unit is unknown"),
         ({"event": DIED, "X": X.assign(DTHFL=np.where(DIED, "Y", ""))}, "'DTHFL' is a copy"),
         ({"event": np.where(DIED, 1, np.nan)}, "blank rows have a time"),

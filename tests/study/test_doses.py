@@ -101,3 +101,11 @@ def test_what_compares_arms_refuses_a_dose():
 def test_power_plans_a_dose():
     plan = {"p": 5, "n_trials": 6, "random_state": 0, "n_jobs": 1}
     assert css.power(300, modification=1.5, **DOSE, **plan)["power"].iloc[0] == 1
+
+
+def test_a_factor_of_numbers_is_a_dose_and_small_ratios_keep_their_digits(fit):
+    X, y, mg = doses(levels=[0, 25, 50, 100])
+    given = DOSE | {"scale": "odds_ratio"}
+    found = fit(X, y > 1, pd.Categorical(mg, ordered=True), **given)
+    assert found.ratio == fit(X, y > 1, mg, **given).ratio
+    assert "a factor of 1.0" in " ".join(found.summary().split())

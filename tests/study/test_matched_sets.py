@@ -121,3 +121,18 @@ def test_power_plans_a_crossover():
     assert css.power(100, within_correlation=0.9, **plan)["power"].iloc[0] == 1
     with pytest.raises(css.InputError, match="every patient gets every arm"):
         css.power(100, within_correlation=0.9, propensity=0.3, **plan)
+
+
+def test_ten_pairs_are_compared_within(fit):
+    rng = np.random.default_rng(0)
+    pair, z = np.divmod(np.arange(20), 2)
+    y = 5 * rng.normal(size=10)[pair] + z + rng.normal(size=20)
+    found = fit(rng.normal(size=(10, 2))[pair], y, z, strata=pair)
+    assert found.ate.std_error == pytest.approx(np.std(y[1::2] - y[::2], ddof=1) / 10**0.5, rel=0.1)
+
+
+def test_one_case_in_every_set_is_pointed_out(fit):
+    rng = np.random.default_rng(0)
+    sets, place = np.divmod(np.arange(300), 3)
+    found = fit(rng.normal(size=(300, 2)), place == 0, rng.integers(2, size=300), strata=sets)
+    assert "case-control" in " ".join(found.warnings)

@@ -139,7 +139,7 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         adjust_for: Any = None,
         clusters: Any = None,
         event: Any = None,
-        horizon: float | None = None,
+        horizon: Any = None,
         *,
         estimand: str = "rmst",
         event_level: Any = None,
@@ -149,6 +149,10 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         strata: Any = None,
         treatment_type: str = "arms",
         matched: bool | str = "auto",
+        visits: Any = None,
+        competing: Any = None,
+        entry: Any = None,
+        frequencies: Any = None,
     ) -> "CausalStabSel":
         """Find the effect modifiers.
 
@@ -157,8 +161,9 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         X : array, pandas or polars frame
             Candidate covariates, measured before treatment. With the columns ".imp" and ".id",
             stacked imputations in mice's long format.
-        y : vector
-            A continuous or two-valued outcome; with ``event``, the follow-up time.
+        y : vector or frame
+            A continuous, two-valued or ordered outcome; with ``event``, the follow-up time. A
+            frame has a column for each visit, in order, and the last is the target.
         treatment : vector
             Each row's arm, or its dose. Required.
         treated, control : optional
@@ -173,11 +178,12 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
             Labels of dependent rows, which are then resampled together.
         event : vector, optional
             Whether follow-up ended in the event, rather than in censoring.
-        horizon : float, optional
+        horizon : float or label, optional
             The time up to which survival is compared. Required with ``event``, except for hazard
-            ratios, where it only sets the time for ``ate``.
+            ratios, where it only sets the time for ``ate``. With visits, the target one.
         estimand : "rmst" or "survival"
-            The effect is on restricted mean survival time, or on survival at the horizon.
+            The effect is on restricted mean survival time, or on survival at the horizon. With
+            ``competing``, it is on the "time_lost" to the cause, or on its cumulative "incidence".
         event_level : optional
             The value of ``event``, or of a two-valued ``y``, that counts as the event.
         scale : "difference", "ratio", "odds_ratio" or "hazard_ratio"
@@ -194,6 +200,15 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         matched : "auto" or bool
             Whether rows are compared within their ``strata`` or else their ``clusters``, as in
             matched pairs and crossovers. "auto" does so if those look like matched sets.
+        visits : vector, optional
+            Each row's visit, in a long table whose ``clusters`` are the patients.
+        competing : optional
+            The value of ``event``, or a list of those, that ends follow-up by another cause.
+        entry : vector, optional
+            The time from which a row is at risk. Recurrent events have a row for each interval,
+            with the patients as ``clusters``.
+        frequencies : vector, optional
+            How many patients each row stands for.
         """
         passed = locals()
         options = self.get_params(deep=False) | {name: passed[name] for name in STUDY_ARGUMENTS}

@@ -55,6 +55,11 @@ def read_allocation(
 ) -> Allocation:
     count = check_count("arms", arms, 2, MOST_ARMS)
     dose = check_choice("treatment_type", treatment_type, ("arms", "dose")) == "dose"
+    if isinstance(propensity, Mapping):
+        raise InputError(
+            "A planned study's arms have no names. List their shares in `propensity` without any, "
+            "the control's first."
+        )
     shares, between = np.full(count, 1 / count), None
     propensity = None if not is_list_like(propensity) and propensity == 0.5 else propensity
     if within_correlation is not None:

@@ -13,6 +13,7 @@ from .._estimation.dose_curves import dose_curves
 from .._estimation.groups import report_groups
 from .._estimation.inference import overall_effects
 from .._estimation.tables import typed_table
+from .._estimation.trial_table import outcome_tables
 from .._inputs.settings import Settings
 from .._models.nuisance.fitting import Nuisances
 from .._models.nuisance.folds import draw_folds
@@ -156,6 +157,7 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         ],
         monte_carlo={"n_pairs": found.n_pairs, "n_replays": found.n_replays},
         **overall,
+        **outcome_tables(study),
         global_p_value=found.global_p_value,
         n_used=round(study.n_rows / study.sample.copies),
         study=study.record()

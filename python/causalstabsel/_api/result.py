@@ -46,6 +46,9 @@ class Result(Presentable, ResultData):
     dose_curves : DataFrame or None
         For a dose: the response against a dose of reference, in all patients and in groups of the
         strongest selected covariates. ``ate`` and ``ratio`` are then for each unit of dose.
+    dropout, grades : DataFrame or None
+        By arm: the patients with no outcome at each visit, or those in each grade of an ordered
+        outcome. In an analysis they count the held-out rows too.
     global_p_value : float or None
         For "no covariate modifies the effect". None under ``error_control="bound"``.
     detectable : array or None

@@ -11,6 +11,7 @@ from .._estimation.correlations import correlation_table
 from .._estimation.effect_tables import multivariate_table, univariate_table
 from .._estimation.inference import overall_effects
 from .._estimation.tables import stacked
+from .._estimation.trial_table import outcome_tables
 from .._inputs.checks import as_list, check_count, check_number
 from .._inputs.columns.table import check_cells, read_table
 from .._inputs.settings import Settings
@@ -75,7 +76,7 @@ def analyze(
     check_fit(study, settings)
     discovery, rest = _split(study, settings, holdout)
     fit = select_modifiers(discovery, settings)
-    result, held_notes = fit.result, list[str]()
+    result, held_notes = replace(fit.result, **outcome_tables(study)), list[str]()
     later = scores_of(rest, settings, held_notes)
     notes = result.warnings + [f"In the held-out rows: {note}" for note in held_notes]
     shown = list(dict.fromkeys([*result.selected, *extra]))
@@ -144,7 +145,8 @@ def aipw_scores(X: Any, y: Any, treatment: Any, **options: Any) -> Any:
     """Each row's cross-fitted doubly robust score, whose conditional mean is the CATE.
 
     Rows left out of the analysis get NaN. With several arms it is a frame with a column for each,
-    which has scores in that arm's rows and the control's. ``options`` are as in ``analyze``.
+    which has scores in that arm's rows and the control's. A cell gets its patients' mean, and a
+    patient with several rows has the score in the first. ``options`` are as in ``analyze``.
     """
     study, settings = read_call(X, y, treatment, options)
     if study.outcome.scale.measure != DIFFERENCE:
@@ -153,10 +155,11 @@ def aipw_scores(X: Any, y: Any, treatment: Any, **options: Any) -> Any:
         raise InputError("AIPW scores compare arms, and a dose has none. Use `analyze`.")
     notes, columns = list(study.notes), {}
     for own, found in zip(study.comparisons, scores_of(study, settings, notes), strict=True):
-        columns[own.arm] = scores = np.full(study.intake["n_input"], np.nan)
-        scores[own.study.rows] = (found.aipw or found.differences).linearised.values
+        values = pd.Series((found.aipw or found.differences).linearised.values)
+        scores = values.groupby(own.study.rows).mean().reindex(range(study.intake["n_input"]))
+        columns[own.arm] = scores.to_numpy(copy=True)
     warn_all(notes)
-    return scores if len(columns) == 1 else pd.DataFrame(columns)
+    return columns[own.arm] if len(columns) == 1 else pd.DataFrame(columns)
 
 
 def aipw_regressions(X: Any, y: Any, treatment: Any, **options: Any) -> pd.DataFrame:

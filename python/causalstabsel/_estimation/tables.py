@@ -38,6 +38,8 @@ _COLUMNS = TABLE_COLUMNS | {
     ),
     "dose_curves": ("covariate", "group", "dose", "estimate", "ci_low", "ci_high"),
     "arm_tests": ("covariate", "arm", "p_value", "modifies"),
+    "dropout": ("arm", "visit", "n", "n_missing", "share"),
+    "grades": ("arm", "grade", "n", "share"),
     "sides": ("group", "n", *_INFERENCE, "joint_p_value", "note"),
 }
 _NOTES = ("note", "difference_note", "ratio_note")  # which formats 1 and 2 lack
@@ -48,6 +50,8 @@ TEXT_COLUMNS = (
     "covariate",
     "term",
     "group",
+    "visit",
+    "grade",
     "first",
     "second",
     "label",
@@ -56,7 +60,7 @@ TEXT_COLUMNS = (
     "difference_measure",
     "ratio_measure",
 )
-_COUNTS = ("n", "n_treated", "n_control")
+_COUNTS = ("n", "n_treated", "n_control", "n_missing")
 
 
 def typed_table(name: str, data: object) -> pd.DataFrame:

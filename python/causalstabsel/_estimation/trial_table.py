@@ -10,6 +10,7 @@ import pandas as pd
 from .._models.nuisance.scores.scores import Scores, StudyScores
 from .._study.outcomes.registry import words_of
 from .._study.sample.sandwich import interval_columns
+from .._study.sample.within import set_means
 from .._study.study import Study
 from .._types import Array
 from .group_effects import Rows, group_means
@@ -30,6 +31,8 @@ class Grouping:
 
 def baseline_grouping(study: Study, prognosis: Array, n_groups: int) -> list[Grouping]:
     """Equal groups by predicted outcome, or none if no covariate predicts it."""
+    if (sets := study.assignment.sets) is not None:  # a set stays in one group
+        prognosis = set_means(prognosis, sets)
     if np.ptp(prognosis) < 1e-6:
         return []
     risk = study.outcome.risk(prognosis)
@@ -97,3 +100,9 @@ def trial_table(study: Study, groupings: Sequence[Grouping], scores: StudyScores
     if (split := study.assignment.record().get("dose_split")) is not None:
         table.insert(0, "dose_split", split)
     return table
+
+
+def outcome_tables(study: Study) -> dict[str, Any]:
+    """The fields of a result that describe each arm's outcomes."""
+    described = study.outcome.descriptions(study.assignment, study.sample)
+    return {name: typed_table(name, rows) for name, rows in described.items()}

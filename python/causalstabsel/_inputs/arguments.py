@@ -28,6 +28,10 @@ class StudyArguments:
     strata: object = None
     treatment_type: object = "arms"
     matched: object = "auto"
+    visits: object = None
+    competing: object = None
+    entry: object = None
+    frequencies: object = None
 
 
 EARLIER_NOTES = "_notes"  # an option through which R passes on its own warnings

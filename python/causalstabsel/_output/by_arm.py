@@ -39,7 +39,7 @@ def one_arm(analysis: AnalysisData, arm: Any) -> AnalysisData:
 def arms_text(result: ResultData) -> str:
     study, table = result.study, result.arms
     if result.dose_curves is not None:
-        return f"a dose, above {study['dose_split']:g} in {study['n_treated']:,} rows"
+        return f"a dose; {study['n_treated']:,} rows are above {study['dose_split']:g}"
     arms = ", ".join(f"'{arm}' ({n:,})" for arm, n in zip(table["arm"], table["n"], strict=True))
     return (
         f"treated {arms} against control '{study['control']}' "

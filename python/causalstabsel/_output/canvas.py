@@ -61,6 +61,7 @@ def effect_axis(ax: Any, direction: str, measure: Measure) -> None:
         axis = getattr(ax, f"{direction}axis")
         decades = np.ptp(np.log10(axis.get_view_interval()))
         steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.4 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=steps))
+        narrow = decades < 0.25
+        axis.set_major_locator(ticker.MaxNLocator(4) if narrow else ticker.LogLocator(subs=steps))
         axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
         axis.set_minor_locator(ticker.NullLocator())

@@ -58,6 +58,8 @@ def methods_paragraph(found: Any) -> str:
     words, spent = words_of(study), result.monte_carlo or settings
     compared = f"{listing(result.arms['arm'], MOST_ARMS)} against '{study['control']}'"
     compared = compared if result.dose_curves is None else "the dose"
+    dealt = "stratified by arm" if result.dose_curves is None else "balanced in their doses"
+    dealt = "made of whole matched sets" if study.get("n_sets") else dealt
     sentences = [
         f"We looked for modifiers of the effect of {compared}, "
         f"measured as the {words.effect}, among "
@@ -66,7 +68,7 @@ def methods_paragraph(found: Any) -> str:
         f"implemented in causalstabsel {result.versions['causalstabsel']} "
         f"(seed {settings['seed']}).",
         f"In each of {spent['n_pairs']} complementary pairs of subsamples of about "
-        f"{study['subsample_rows']:,} rows, stratified by arm, "
+        f"{study['subsample_rows']:,} rows, {dealt}, "
         f"{_SELECTORS.get(settings['selector'], 'an importance function')} was applied to "
         f"{_estimation(settings, words)}.",
         propensity_sentence(study),
@@ -94,6 +96,8 @@ def methods_paragraph(found: Any) -> str:
             f"The {study['n_imputations']} imputations entered the propensity model only; "
             "elsewhere imputed numbers were replaced by predictions from the other covariates."
         )
+    if study.get("n_cells"):
+        sentences.append(f"The rows were the patients counted in {study['n_cells']:,} cells.")
     if study["n_incomplete"]:
         sentences.append(
             f"We left out {study['n_incomplete']:,} rows with no outcome or treatment."

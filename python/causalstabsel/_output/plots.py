@@ -1,4 +1,4 @@
-"""Plots of the selection, and of the chance of one."""
+"""Plots of the selection, of its arms, and of the chance of one."""
 
 from typing import Any
 
@@ -89,8 +89,36 @@ def overlap(found: Any, ax: Any = None) -> Any:
         ax.stairs(shares, result.overlap["edges"], fill=True, color=colour, alpha=0.8, label=label)
     ax.axhline(0, color="black", linewidth=0.8)
     ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.0%}")
-    ax.set(xlim=(0, 1), xlabel=f"Propensity ({result.study['propensity']})", ylabel="Share of arm")
+    paired = ", of each arm against the control" * (result.arm_effects is not None)
+    ax.set(xlim=(0, 1), ylabel="Share of arm")
+    ax.set_xlabel(f"Propensity ({result.study['propensity']}){paired}")
     ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def grades(found: Any, ax: Any = None) -> Any:
+    """The share of each arm in each grade of an ordered outcome, from the lowest on the left."""
+    from matplotlib import colormaps
+
+    if (table := selection_of(found).grades) is None:
+        raise InputError("Grades come from an ordered outcome, with `scale` 'odds_ratio'.")
+    arms, labels = table["arm"].unique(), table["grade"].unique()
+    shares = table["share"].to_numpy().reshape(len(arms), -1).T
+    ax = ready_axes(ax, max(1.4 + 0.6 * len(arms), 0.8 + 0.2 * len(labels)))
+    bars, rows = [], np.arange(len(arms))
+    for own, left, tone in zip(
+        shares, shares.cumsum(axis=0) - shares, np.linspace(0.1, 0.95, len(labels)), strict=True
+    ):
+        bars.append(
+            ax.barh(rows, own, 0.7, left, color=colormaps["Blues"](tone), edgecolor="white")
+        )
+        texts = [f"{share:.0%}" * bool(share >= 0.05) for share in own]
+        ink = "white" if tone > 0.55 else "black"
+        ax.bar_label(bars[-1], texts, label_type="center", color=ink, fontsize="small")
+    ax.set_yticks(rows, [*map(plain_label, arms)])
+    ax.set(xlim=(0, 1), ylim=(len(arms) - 0.5, -0.5), xlabel="Share of arm")
+    ax.xaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
+    side_legend(ax, bars, [*map(plain_label, labels)], "Grade")
     return ax
 
 

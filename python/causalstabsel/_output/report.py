@@ -15,7 +15,14 @@ from . import effect_plots, plots
 from .by_arm import arm_tables, each_arm
 from .methods_text import methods_paragraph
 from .summary import facts, remarks, verdict, who_benefits
-from .tables import effects_table, offered_measures, report_table, selection_table, usual_measure
+from .tables import (
+    dropout_table,
+    effects_table,
+    offered_measures,
+    report_table,
+    selection_table,
+    usual_measure,
+)
 from .wording import measure_of
 
 _MOST_CURVES = 8
@@ -111,7 +118,9 @@ def _dose_pictures(found: Any) -> list[str]:
 
 def render_report(found: Any, title: str) -> str:
     drawings: list[Callable[..., Any]] = [plots.q_values, plots.stability_paths, plots.overlap]
+    drawings += [plots.grades] * (selection_of(found).grades is not None)
     extra = {
+        "dropout": dropout_table(selection_of(found)),
         "title": title,
         "images": {draw.__name__: _image(partial(draw, found)) for draw in drawings},
         "everything": selection_table(selection_of(found), whole=True),

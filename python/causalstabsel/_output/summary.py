@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._estimation.rule import Rule
 from .._estimation.validation import Validation
@@ -11,7 +12,7 @@ from .._results.result import ResultData
 from .._study.outcomes.registry import words_of
 from .._study.outcomes.scales import RATIO
 from .by_arm import arms_text
-from .wording import chance, interval, measure_of, number, p_text, with_interval
+from .wording import chance, factor, interval, measure_of, number, p_text, with_interval
 
 
 def target_text(result: ResultData) -> str:
@@ -19,6 +20,12 @@ def target_text(result: ResultData) -> str:
     if settings["target_fp"] is None:
         return f"FDR {settings['target_fdr']:g}"
     return f"E(FP) {settings['target_fp']:g}"
+
+
+def _dropout_text(table: pd.DataFrame) -> str:
+    """At the target visit."""
+    last = table.drop_duplicates("arm", keep="last")[["arm", "n_missing", "n"]]
+    return ", ".join(f"{lost:,} of {n:,} in '{arm}'" for arm, lost, n in last.to_numpy())
 
 
 def facts(found: Any) -> list[tuple[str, str]]:
@@ -40,7 +47,10 @@ def facts(found: Any) -> list[tuple[str, str]]:
         ("Arms" if result.dose_curves is None else "Treatment", arms_text(result)),
         ("Effect", words.effect),
     ]
+    if result.dropout is not None:
+        lines.append(("Dropout", _dropout_text(result.dropout)))
     counted = {"Clusters": "n_clusters", "Strata": "n_strata", "Imputations": "n_imputations"}
+    counted["Cells"] = "n_cells"
     if count := study.get("n_sets"):
         lines.append(("Matched sets", f"{count:,}, compared within"))
         counted = {name: key for name, key in counted.items() if study.get(key) != count}
@@ -127,7 +137,8 @@ def _detectable(result: ResultData) -> list[str]:
             (np.array(result.detectable_per) == per) & ~np.isnan(result.detectable)
         ]
         if len(own):
-            sizes.append(f"{measure_of(result).change}{number(float(np.median(own)))} {ending}")
+            size = (factor if measure_of(result).logarithmic else number)(float(np.median(own)))
+            sizes.append(f"{measure_of(result).change}{size} {ending}")
     whose = "the effect" if result.arm_effects is None else "every arm's effect"
     opening = f"The study had an 80% chance of selecting a lone modifier that changes {whose} by "
     when = result.study.get("detectable_when", "") * ("group" in (result.detectable_per or ()))
@@ -147,7 +158,7 @@ def who_benefits(analysis: AnalysisData) -> list[str]:
             with_interval(r.estimate, r.ci_low, r.ci_high, measure) for r in sides.itertuples()
         )
         test = sides["joint_p_value"].iloc[0]
-        ending = "" if np.isnan(test) else f", {p_text(test)}"
+        ending = "" if np.isnan(test) or sides["estimate"].isna().any() else f", {p_text(test)}"
         sentences.append(
             f"The {measure.noun} is higher where {rule.text}. In held-out rows "
             f"it is {inside} there and {outside} elsewhere{ending}."

@@ -62,6 +62,15 @@ def effects_table(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def dropout_table(result: ResultData) -> pd.DataFrame | None:
+    if (table := result.dropout) is None:
+        return None
+    counts = table[["n_missing", "n", "share"]].itertuples(index=False)
+    cells = pd.Series([f"{lost:,}/{n:,} ({share:.0%})" for lost, n, share in counts])
+    by_arm = {f"'{arm}'": list(own) for arm, own in cells.groupby(table["arm"], sort=False)}
+    return pd.DataFrame({"Visit": list(table["visit"][: len(table) // len(by_arm)]), **by_arm})
+
+
 def usual_measure(table: pd.DataFrame) -> Measure:
     return SCALES[table["scale"].iloc[0]].measure
 

@@ -18,6 +18,13 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
+def factor(value: float) -> str:
+    """A ratio, with two digits of its distance from 1 however near that it is."""
+    if not 1e-12 < abs(value - 1) < 0.1:
+        return number(value)
+    return f"{value:.{1 - math.floor(math.log10(abs(value - 1)))}f}"
+
+
 def chance(value: float) -> str:
     """A p-value, a q-value or an efp score."""
     if pd.isna(value):

@@ -57,6 +57,8 @@ class ResultData:
     arm_effects: pd.DataFrame | None = None
     arm_tests: pd.DataFrame | None = None
     dose_curves: pd.DataFrame | None = None  # only that of a dose
+    dropout: pd.DataFrame | None = None  # only that of repeated visits
+    grades: pd.DataFrame | None = None  # only that of an ordered outcome
 
     @property
     def arms(self) -> pd.DataFrame:

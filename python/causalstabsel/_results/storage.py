@@ -111,6 +111,9 @@ def _result(data: dict[str, Any]) -> ResultData:
     values.update(**_estimates(data), warnings=_texts(data["warnings"]))
     if values["arm_effects"] is not None:
         values["arm_tests"] = typed_table("arm_tests", dict(data["arm_tests"]))
+    for name in ("dropout", "grades"):
+        if values[name] is not None:
+            values[name] = typed_table(name, dict(data[name]))
     return ResultData(**values)
 
 

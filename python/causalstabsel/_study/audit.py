@@ -119,6 +119,9 @@ def _leak_error(table: Table, j: int, argument: str) -> InputError:
 
 
 def refuse_leaks(table: Table, targets: dict[str, Array]) -> None:
+    """On the rows that have all of the ``targets``."""
+    if not (seen := ~np.isnan(sum(targets.values()))).all():
+        table, targets = table.take_rows(seen), {name: own[seen] for name, own in targets.items()}
     rows = spaced_rows(len(table.values))
     values = table.values[rows]
     glance, gappy = _standardised(values), np.flatnonzero(np.isnan(values).any(axis=0))

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arguments import EARLIER_NOTES, Vector, study_arguments
+from .._inputs.arguments import EARLIER_NOTES, StudyArguments, Vector, study_arguments
 from .._inputs.columns.column import Column
 from .._inputs.columns.missing_codes import missing_code_notes
-from .._inputs.columns.reading import read_column
 from .._inputs.columns.table import Table, check_cells, check_indexes, check_lengths, read_table
 from .._messages import InputError, listing
 from .._types import Array
@@ -22,14 +21,19 @@ from .assignment.reading import (
 )
 from .assignment.treatments import Treatments
 from .audit import refuse_extreme_scales, refuse_identifiers, refuse_leaks
-from .imputations import seen_covariates, seen_outcome, split_markers, with_predictions
+from .imputations import Imputations, seen_covariates, seen_outcome, split_markers, with_predictions
+from .layouts.cells import FREQUENCIES, expanded
+from .layouts.intervals import joined
+from .layouts.long import VISITS, widened
+from .layouts.sheet import Sheet
 from .outcomes.outcome import Offered
 from .outcomes.registry import arranged, checked_scale, outcome_vectors, read_outcome
+from .outcomes.schedule import ByVisit, read_outcomes
 from .repeats import count_notes, repeat_notes
 from .sample.reading import SAMPLE_VECTORS, read_sample, weightless_rows
 from .study import Study, checked
 
-_Y = Vector("y", read_column, needed=True, observed=True)
+_Y = Vector("y", read_outcomes, needed=True, observed=True)
 
 
 def _read_columns(
@@ -60,6 +64,14 @@ def _with_adjusters(table: Table, adjust_for: Any, notes: list[str]) -> Table:
     return table.beside(extra)
 
 
+def _by_patient(
+    sheet: Sheet, given: StudyArguments, imputations: Imputations | None, notes: list[str]
+) -> Sheet:
+    copy = None if imputations is None else imputations.copy
+    sheet = joined(widened(sheet, given, copy is not None, notes), given, copy, notes)
+    return expanded(sheet, copy is not None)
+
+
 def _usable_rows(
     vectors: list[Vector],
     columns: dict[str, Column],
@@ -77,10 +89,13 @@ def _usable_rows(
     for name, observed in ((vector.name, vector.observed) for vector in vectors if vector.needed):
         if np.isinf(columns[name].values).any():
             raise InputError(f"`{name}` has infinite values. Correct them or make them missing.")
-        gaps = np.isnan(columns[name].values) & rows
-        if gaps.any() and missing == "error":
+        blank = np.isnan(columns[name].values).reshape(len(rows), -1) & rows[:, None]
+        gaps = refused = blank.all(axis=1)
+        if isinstance(columns[name], ByVisit):  # a patient with no visit at all has dropped out too
+            gaps, refused = np.zeros_like(rows), blank.any(axis=1)
+        if refused.any() and missing == "error":
             raise InputError(
-                f"`{name}` is missing in {gaps.sum():,} rows. Drop them, or set `missing` to "
+                f"`{name}` is missing in {refused.sum():,} rows. Drop them, or set `missing` to "
                 "'handle'."
             )
         lacking += [f" or `{name}`"] * bool(gaps.any() and not observed)
@@ -112,7 +127,7 @@ def _audited(study: Study) -> Study:
     refuse_identifiers(table, not study.sample.independent, notes, study.assignment.strata.codes)
     notes += missing_code_notes(y, ["`y`"])
     notes += missing_code_notes(table.values, names, table.kinds)
-    if study.sample.independent:
+    if study.sample.independent and "n_cells" not in study.intake:
         notes += repeat_notes(table, study.assignment.treatment > 0)
     notes += strata_notes(study.assignment)
     study = checked(study)
@@ -128,7 +143,7 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
     y, given = arranged(y, study_arguments(options))
     scale = checked_scale(given)
     data = vars(given) | {"y": y, "treatment": treatment}
-    optional = (*outcome_vectors(), *SAMPLE_VECTORS, *ASSIGNMENT_VECTORS)
+    optional = (*outcome_vectors(), *SAMPLE_VECTORS, *ASSIGNMENT_VECTORS, VISITS, FREQUENCIES)
     vectors = [
         _Y,
         treatment_vector(given),
@@ -141,8 +156,10 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
     input_names, n_input = table.names, len(table.values)
     columns = _read_columns(vectors, data, n_input, notes)
     table = _with_adjusters(table, given.adjust_for, notes)
+    sheet = _by_patient(Sheet(table, columns, np.arange(n_input)), given, imputations, notes)
+    table, columns = sheet.table, sheet.columns
     completed = as_given = n_imputations = None
-    offered = np.ones(n_input, bool)
+    offered = np.ones(len(sheet.origin), bool)
     if imputations is not None:
         completed, offered, n_imputations = table, ~imputations.original, imputations.count
         check_cells(table.take_rows(offered), missing)
@@ -167,7 +184,7 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
         table=table,
         n_candidates=len(input_names),
         input_names=input_names,
-        rows=np.flatnonzero(rows),
+        rows=sheet.origin[rows],
         outcome=outcome,
         assignment=assignment,
         sample=sample,
@@ -177,6 +194,7 @@ def read_study(X: Any, y: Any, treatment: Any, missing: str = "handle", **option
             **left_out,
             "adjusted_for": table.names[len(input_names) :],
             "n_imputations": n_imputations,
+            **sheet.record,
         },
         notes=notes,
         completed=None if completed is None else completed.take_rows(rows),

@@ -32,6 +32,7 @@ class Imputations:
     patient: Array
     original: Array  # the rows of imputation 0, which are the data before imputing
     count: int
+    copy: Array  # each row's, from 0
 
     def imputed(self, values: Array) -> Array:
         """The rows of the patients whose value differs among the copies, or is missing in one."""
@@ -59,19 +60,21 @@ def split_markers(X: Any, notes: list[str]) -> tuple[Any, Imputations | None]:
     if np.isnan(copy).any() or np.isnan(patient).any() or frame.duplicated(list(MARKERS)).any():
         raise InputError("Each row needs a pair of '.imp' and '.id' of its own, as mice gives.")
     original = frame[".imp"].astype(str).isin(["0", "0.0"]).to_numpy()
-    found = Imputations(pd.factorize(patient)[0], original, len(np.unique(copy[~original])))
+    count = len(np.unique(copy[~original]))
+    found = Imputations(pd.factorize(patient)[0], original, count, pd.factorize(copy)[0])
     lone = len(np.unique(copy)) == 1
     return frame.drop(columns=list(MARKERS)), None if lone else found
 
 
 def seen_outcome(column: Column, argument: str, imputations: Imputations) -> Column:
     """Leaving out only the imputed outcomes that happen to vary would bias every effect."""
-    if imputations.hides(column.values):
+    by_visit = column.values.reshape(len(column.values), -1).T
+    if any(map(imputations.hides, by_visit)):
         raise InputError(
             f"`{argument}` was imputed, and has so few values that the stacked copies do not show "
             f"for whom. {_ADD_ORIGINAL}"
         )
-    gaps = imputations.imputed(column.values)
+    gaps = np.transpose([*map(imputations.imputed, by_visit)]).reshape(column.values.shape)
     return replace(column, values=np.where(gaps, np.nan, column.values))
 
 

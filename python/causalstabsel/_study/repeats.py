@@ -133,5 +133,5 @@ def count_notes(table: Table, treatment: Array, y: Array, weights: Array) -> lis
     return [
         "`weights` look like the counts of a table of cells, but they are taken as sampling "
         f"weights, so the study has {len(y):,} patients and not {weights.sum():,.0f}. If they are "
-        "counts, repeat each row that many times and leave `weights` out."
+        "counts, give them as `frequencies`."
     ]

@@ -58,7 +58,8 @@ test_that("Surv() keeps the labels, the name and the codes of its status", {
   xy <- quick(data["age"], Surv(data$time, data$vital), data$arm, horizon = 1)
   expect_identical(xy$ate, expected)
   refused(effect(Surv(time, died * (1 + id %% 2)) ~ age), "competing risks")
-  refused(effect(Surv(0 * time, time, died) ~ age), "delayed entry")
+  expect_identical(effect(Surv(0 * time, time, died) ~ age), expected)
+  refused(effect(Surv(time, time + 1, type = "interval2") ~ age), "interval censoring")
 })
 
 test_that("a horizon is converted to the unit of the times", {

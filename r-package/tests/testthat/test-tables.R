@@ -38,11 +38,6 @@ test_that("matched pairs are compared within, and every frailty gives clusters",
   expect_identical(quick(outcome ~ arm | age + frailty.gaussian(site), sites)$study$n_clusters, 50L)
 })
 
-test_that("habits of glm are told what to write", {
-  expect_error(quick(cbind(arm, 1 - arm) ~ female | age, trial), "a row for each patient")
-  expect_error(quick(outcome ~ arm | age, trial, offset = marker), "Write offset")
-})
-
 test_that("a mids object and its long format give one table, which counts patients once", {
   skip_if_not_installed("mice")
   gappy <- transform(trial[-1], age = replace(age, 1:40, NA), outcome = replace(outcome, 31:60, NA))

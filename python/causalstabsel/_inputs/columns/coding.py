@@ -132,11 +132,11 @@ def _guess_note(coded: Binary, argument: str) -> str:
 
 
 def _refuse_labels(column: Column, labels: list[str]) -> None:
-    fix = "Give numbers, or two labels."
+    fix = "Give numbers, or two labels. If they are grades, make it an ordered factor."
     if unknown := [label for label in labels if means_missing(label_key(label))]:
         fix = f"If {listing(unknown)} means missing, make it a missing value."
     elif column.kind == "ordered":
-        fix = "Give each level a score as a number, or split the levels into two groups."
+        fix = "For proportional odds, set `scale` to 'odds_ratio'. Or give each level a score."
     raise InputError(f"`y` has {len(labels)} labels ({listing(labels)}). {fix}")
 
 
@@ -209,10 +209,10 @@ def _code_several(column: Column, event_level: Any) -> Binary:
     elif column.levels and (leanings > 0).sum() == 1 and (leanings < 0).sum() == len(labels) - 1:
         return _only(column, int(leanings.argmax()))
     raise InputError(
-        f"`event` has {len(labels)} values ({listing(labels)}), as with competing risks, which are "
-        "not handled. For the first of any event, recode it as 1 for an event and 0 for censoring. "
-        "If a value means missing, make it missing. If 0 is the event and the rest are reasons "
-        "for censoring, set `event_level` to 0."
+        f"`event` has {len(labels)} values ({listing(labels)}), as with competing risks. Name the "
+        "cause of interest in `event_level`, and all other causes in `competing`. If a value means "
+        "missing, make it missing. If 0 is the event and the rest are reasons for censoring, set "
+        "`event_level` to 0."
     )
 
 

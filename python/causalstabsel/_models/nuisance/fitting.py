@@ -25,8 +25,9 @@ _MANY_EVENTS = 500
 
 @dataclass(frozen=True)
 class Nuisances:
-    """``y`` is standardised: ``unit`` restores the outcome's own."""
+    """``y`` is the outcome's ``values``, standardised: ``unit`` restores their own."""
 
+    values: Array
     y: Array
     unit: float
     propensity: Array
@@ -47,7 +48,7 @@ def standardised(outcome: Array, sample: Sample) -> tuple[Array, float]:
 
 
 def _as_differences(
-    views: Views, fold: Array, y: Array, unit: float, adjustment: Adjustment
+    views: Views, fold: Array, values: Array, y: Array, unit: float, adjustment: Adjustment
 ) -> tuple[MeanFit, ScaleModel, StudyScores]:
     study = views.study
     search = ShapeSearch.on(study.table, views.learner_design, study.sample, views.workers)
@@ -59,12 +60,12 @@ def _as_differences(
 
 
 def _as_ratios(
-    views: Views, fold: Array, y: Array, unit: float, adjustment: Adjustment
+    views: Views, fold: Array, values: Array, y: Array, unit: float, adjustment: Adjustment
 ) -> tuple[MeanFit, ScaleModel, StudyScores]:
     """In a large study, a missed shape bends a steady odds or hazard ratio in any case."""
     study = views.study
     search = ShapeSearch.on(study.table, views.learner_design, study.sample, views.workers)
-    link = study.outcome.link(study.assignment, study.sample, adjustment.propensity)
+    link = study.outcome.link(study.assignment, study.sample, adjustment.propensity, values)
     fit, likelihood = fit_link(views, link), link.likelihood()
     if adjustment.needs_shapes or (not link.collapsible and likelihood.n_events >= _MANY_EVENTS):
         for _ in range(1 + adjustment.needs_shapes):  # the search is linear near the fit
@@ -73,7 +74,7 @@ def _as_ratios(
             fit = fit_link(views, link, None, search.columns())
     shapes = adjustment.share(search)
     if shapes.size and adjustment.needs_shapes:
-        link = study.outcome.link(study.assignment, study.sample, adjustment.propensity)
+        link = study.outcome.link(study.assignment, study.sample, adjustment.propensity, values)
         fit = fit_link(views, link, None, shapes)
     scores = RatioScores(study.outcome, study.assignment, study.sample, fit)
     means = MeanFit(views, fold, y, unit, adjustment, shapes)
@@ -92,8 +93,11 @@ def fit_nuisances(views: Views, fold: Array, notes: list[str]) -> Nuisances:
     values = outcome.values(LossRegressions(views), assignment, sample, notes)
     y, unit = standardised(values, sample)
     adjustment = Adjustment(views, fold, notes)
-    means, model, scores = _BY_MEASURE[outcome.scale.measure](views, fold, y, unit, adjustment)
+    means, model, scores = _BY_MEASURE[outcome.scale.measure](
+        views, fold, values, y, unit, adjustment
+    )
     return Nuisances(
+        values=values,
         y=y,
         unit=unit,
         propensity=adjustment.propensity,

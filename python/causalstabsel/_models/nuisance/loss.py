@@ -1,4 +1,4 @@
-"""The models behind a censored outcome: of who is lost, and of the outcome itself."""
+"""The models behind censoring and dropout: of who is lost, and of the outcome itself."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,8 @@ _MIN_EVENTS_FOR_COVARIATES = 10
 
 @dataclass(frozen=True)
 class LossRegressions:
-    """If loss depends on the covariates, both models are searched, and they share their terms."""
+    """If loss depends on the covariates, its model and the first outcome's are searched, and all
+    share their terms."""
 
     views: Views
 
@@ -27,9 +28,9 @@ class LossRegressions:
         return self.views.workers
 
     def of_loss_and_outcome(
-        self, rows: Array, fixed: Array, loss: Likelihood, outcome: Likelihood
+        self, rows: Array, fixed: Array, loss: Likelihood, *outcomes: Likelihood
     ) -> list[Array]:
-        views, models, sample = self.views, (loss, outcome), loss.sample
+        views, models, sample = self.views, (loss, *outcomes), loss.sample
         design = Design(views.learner_design.matrix[rows], views.learner_design.groups)
 
         def predictor(model: Likelihood, columns: Array) -> Array:
@@ -38,7 +39,7 @@ class LossRegressions:
             return fit_sparse(model, design, self.workers, columns)(design.matrix, columns)
 
         predictors = [predictor(model, fixed) for model in models]
-        enough = min(model.n_events for model in models) >= _MIN_EVENTS_FOR_COVARIATES
+        enough = min(model.n_events for model in models[:2]) >= _MIN_EVENTS_FOR_COVARIATES
         if not (enough and views.configuration.calibrated):
             return predictors
         excess = loss.evaluate(np.zeros(sample.n_rows))[1]
@@ -47,7 +48,7 @@ class LossRegressions:
         table = views.study.table.take_rows(rows)
         first = ShapeSearch.on(table, design, sample, self.workers)
         second = ShapeSearch(first.dictionary, sample)
-        first.search(working_residuals(outcome, predictors[1], predictors[1]))
+        first.search(working_residuals(outcomes[0], predictors[1], predictors[1]))
         second.search(working_residuals(loss, predictors[0], predictors[0]), first)
         if not (shapes := first.columns(second)).size:
             return predictors

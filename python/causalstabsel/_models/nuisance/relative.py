@@ -8,7 +8,7 @@ import numpy as np
 from ..._inputs.columns.column import spaced_rows
 from ..._numerics.design import Design, row_chunks
 from ..._study.outcomes.links.link import Link
-from ..._study.sample.likelihood import PRIOR_PRECISION, maximise
+from ..._study.sample.likelihood import PRIOR_PRECISION, Likelihood, maximise
 from ..._study.sample.sparse import fit_sparse
 from ..._types import Array
 from ..residuals import Residuals
@@ -91,4 +91,9 @@ def fit_link(
     width, beta = effects.shape[1], model.coefficients
     effect = effects @ beta[:width]
     prognosis = np.concatenate([model(design.matrix[chunk]) for chunk in row_chunks(len(effect))])
-    return LinkFit(link, prognosis + others @ beta[width : model.n_fixed] - effect / 2, effect)
+    prognosis = prognosis + others @ beta[width : model.n_fixed] - effect / 2
+
+    def regress(likelihood: Likelihood) -> Array:
+        return fit_sparse(likelihood, design, views.workers, others)(design.matrix, others)
+
+    return LinkFit(link.balanced(prognosis, effect, regress), prognosis, effect)

@@ -119,7 +119,9 @@ class Assignment:
             if inside.sum() < MIN_ARM:
                 raise InputError(
                     f"Arm '{label}' of `treatment` has {inside.sum()} usable rows, too few to fit: "
-                    f"each arm needs at least {MIN_ARM}."
+                    f"each arm needs at least {MIN_ARM} with an outcome."
+                    + " Name the other arms in `treated`."
+                    * (len(self.labels) > 2)
                 )
             sample.check_arm(label, inside)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._inputs.arguments import StudyArguments
 from ..._inputs.columns.column import Column
+from ..._inputs.columns.text import NUMBER
 from ..._inputs.settings import Configuration
 from ..._messages import InputError
 from ..._types import Array
@@ -14,6 +15,7 @@ from ..sample.sample import Sample
 from .assignment import MIN_ARM, Assignment
 from .strata import Strata
 
+_TINY_SPAN = 0.05
 _IN_PIECE = 5  # units
 _BENDS_IN_ARM, _FEW_DOSES = 3, 20
 
@@ -110,12 +112,23 @@ def check_dose_arguments(given: StudyArguments) -> None:
         )
 
 
-def check_doses(column: Column) -> None:
+def read_doses(column: Column, given: StudyArguments, notes: list[str]) -> Column:
+    """A factor whose levels are all numbers is read by those."""
+    if column.levels and all(NUMBER.fullmatch(level.casefold()) for level in column.levels):
+        amounts = np.array([*map(float, column.levels), np.nan])
+        column = Column(amounts[np.nan_to_num(column.values, nan=-1).astype(int)])
     if column.kind != "number" or column.levels:
         raise InputError(
             "With `treatment_type` 'dose', `treatment` must hold numbers. Give each row's amount, "
             "or leave `treatment_type` out to compare its values as arms."
         )
+    span = np.fmax.reduce(column.values) - np.fmin.reduce(column.values)
+    if given.scale != "difference" and 0 < span < _TINY_SPAN:
+        notes.append(
+            f"The doses span only {span:.2g}, so a ratio for each unit of dose is too large to "
+            "read. Give them in a smaller unit."
+        )
+    return column
 
 
 def as_dose(dose: Array, strata: Strata) -> Dose:

@@ -44,6 +44,8 @@ def read_propensity(propensity: Any, argument: str, notes: list[str]) -> Column:
         if len({own.shape for _, own in named}) > 1:
             raise InputError("`propensity` must give every arm one number, or every arm a column.")
         return _by_arm(named)
+    if isinstance(data, list | tuple) and 1 < len(data) < 2 * MIN_ARM:
+        raise InputError("Give each arm's `propensity` under its name, or one for each row.")
     if len(getattr(data, "shape", ())) == 2 and data.shape[1] > 1:
         raise InputError("The columns of `propensity` must be named after the arms.")
     return _numbers(propensity, argument, notes)

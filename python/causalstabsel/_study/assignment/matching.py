@@ -40,11 +40,12 @@ def _mixed_by_design(codes: Array, amount: Array, mixed: Array) -> bool:
 
 def _look_matched(codes: Array, amount: Array, table: Table, copies: int, stratum: bool) -> bool:
     sizes, mixed = np.bincount(codes) / copies, varies_within(codes, amount)
-    if mixed.sum() < _FEWEST_SETS or sizes.max() > LARGEST_SET:
+    small = np.median(sizes[codes]) <= _SMALL
+    if mixed.sum() < (MIN_CLUSTERS if small else _FEWEST_SETS) or sizes.max() > LARGEST_SET:
         return False
     if not stratum and mixed[sizes > 1].mean() < _MOSTLY:
         return False
-    if np.median(sizes[codes]) <= _SMALL and (stratum or _mixed_by_design(codes, amount, mixed)):
+    if small and (stratum or _mixed_by_design(codes, amount, mixed)):
         return True
     return _holds_patients(codes, table)
 

@@ -14,7 +14,7 @@ from ..._messages import InputError
 from ..._types import Array
 from ..sample.sample import Sample
 from .assignment import Assignment
-from .dose import as_dose, check_dose_arguments, check_doses
+from .dose import as_dose, check_dose_arguments, read_doses
 from .known import known_propensity, propensity_notes, read_propensity
 from .several import SeveralArms
 from .strata import Strata, varies_within
@@ -33,7 +33,7 @@ def treatment_vector(given: StudyArguments) -> Vector:
 def read_treatments(column: Column, given: StudyArguments, notes: list[str]) -> Treatments:
     if given.treatment_type == "arms":
         return read_arms(column, given, notes)
-    check_doses(column)
+    column = read_doses(column, given, notes)
     notes += missing_code_notes(column.values[:, None], ["`treatment`"])
     return Treatments(column.values, ())
 

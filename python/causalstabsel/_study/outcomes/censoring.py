@@ -7,6 +7,7 @@ With f(T) the restricted time min(T, h), or survival past h, a row's new outcome
 where G is its chance of staying uncensored and Q(t) = E[f(T) | T > t]. The mean of that, given
 arm and covariates, is the mean of f(T) if either G or Q is right. Both come from sparse Cox
 models within each arm; with no covariate in them, the arm's mean is the Kaplan-Meier estimate.
+After a competing event T is infinite, and the mean follows Aalen and Johansen's estimate.
 The transformation is that of Rubin and van der Laan (2007).
 """
 
@@ -33,6 +34,11 @@ class FollowUp(NamedTuple):
     event: Array
     horizon: float
     restricted: bool  # f(T) is the restricted time, and not survival past the horizon
+    competing: Array | None = None  # a mask of the rows for which the event can no longer happen
+
+    def take(self, rows: Array) -> "FollowUp":
+        competing = None if self.competing is None else self.competing[rows]
+        return self._replace(time=self.time[rows], event=self.event[rows], competing=competing)
 
 
 class _Hazard:
@@ -63,7 +69,7 @@ def _time_grid(time: Array, horizon: float) -> Array:
 
 def _transform_arm(
     follow_up: FollowUp,
-    regress: Callable[[Cox, Cox], list[Array]],
+    regress: Callable[..., list[Array]],
     sample: Sample,
     workers: Workers,
 ) -> tuple[Array, Array]:
@@ -73,16 +79,21 @@ def _transform_arm(
 
         (f(T), or Q(k) if censored) / G(k - 1) - sum_{j < k} Q(j) (1 / G(j) - 1 / G(j - 1)).
     """
-    time, event, horizon, restricted = follow_up
+    time, event, horizon, restricted, competing = follow_up
     times = _time_grid(time, horizon)
     step = np.searchsorted((times[1:] + times[:-1]) / 2, time)
     died = (event == 1) & (time <= horizon)
     step = np.where(time < horizon, np.minimum(step, max(len(times) - 2, 0)), step)
-    censored = (event == 0) & (time < horizon)
+    freed = np.zeros(len(time), bool) if competing is None else competing & (time < horizon)
+    censored = (event == 0) & (time < horizon) & ~freed
     # Step 0 holds the rows that are never at risk, and time k is step k + 1. At a tie the event
-    # comes first, so a row is not at risk of censoring when it fails.
-    models = Cox(step - died + 1, censored * 1.0, sample), Cox(step + 1, died * 1.0, sample)
-    loss, failure = (
+    # comes first, then a competing one, and then censoring.
+    models = [
+        Cox(step - died - freed + 1, censored * 1.0, sample),
+        Cox(step + 1, died * 1.0, sample),
+    ]
+    models += [Cox(step - died + 1, freed * 1.0, sample) for _ in range(int(freed.any()))]
+    loss, failure, *rivals = (
         _Hazard(model, predictor, len(times))
         for model, predictor in zip(models, regress(*models), strict=True)
     )
@@ -94,8 +105,12 @@ def _transform_arm(
         own, position = step[rows], np.arange(len(rows))
         lives, stays = failure.survival(rows), loss.survival(rows)
         expected = np.full(lives.shape, value_past)
+        spared = [rival.survival(rows) for rival in rivals]
         for k in range(len(times) - 1, 0, -1):
-            expected[k - 1] = value_at[k] + lives[k] * (expected[k] - value_at[k])
+            later = expected[k]
+            for chances in spared:
+                later = value_past + chances[k] * (later - value_past)
+            expected[k - 1] = value_at[k] + lives[k] * (later - value_at[k])
         uncensored = np.maximum(np.cumprod(stays, axis=0), MIN_UNCENSORED)
         before = np.vstack([np.ones(len(rows)), uncensored[:-1]])
         drift = np.cumsum(expected * (1 / uncensored - 1 / before), axis=0)
@@ -121,7 +136,7 @@ def uncensored_outcome(
     for arm in assignment.arms:
         fixed = np.hstack([baselines.take(arm).indicators(), treatment[arm]])
         outcome[arm], uncensored[arm] = _transform_arm(
-            follow_up._replace(time=follow_up.time[arm], event=follow_up.event[arm]),
+            follow_up.take(arm),
             partial(regressions.of_loss_and_outcome, arm, fixed),
             sample.take(arm),
             regressions.workers,

@@ -17,19 +17,13 @@ from ..assignment.assignment import Assignment
 def split_outcome(y: Any, event: Any) -> tuple[Any, Any]:
     """scikit-survival keeps the event and the time in one structured array."""
     names = getattr(getattr(y, "dtype", None), "names", None) or ()
-    shape = getattr(y, "shape", ())
-    if len(names) == 3 or shape[1:] == (3,):
-        raise InputError(
-            "`y` has three columns, like a start, a stop and an event. Delayed entry and "
-            "time-varying rows are not handled. Give the time from randomisation, and `event`."
-        )
     flags = [name for name in names if y.dtype[name].kind == "b"]
     if len(names) == 2 and len(flags) == 1 and event is None:
         return y[names[1 - names.index(flags[0])]], y[flags[0]]
-    if len(names) > 1 or shape[1:] == (2,):
+    if len(names) > 1:
         raise InputError(
-            "`y` has several columns. Give one outcome, or the follow-up time in `y` and the "
-            "event indicator in `event`."
+            "`y` has several fields. Give one outcome, or the follow-up time in `y`, with `event` "
+            "and any `entry`."
         )
     return y, event
 

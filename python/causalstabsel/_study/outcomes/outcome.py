@@ -45,9 +45,9 @@ class Regressions(Protocol):
     def workers(self) -> Workers: ...
 
     def of_loss_and_outcome(
-        self, rows: Array, fixed: Array, loss: Likelihood, outcome: Likelihood
+        self, rows: Array, fixed: Array, loss: Likelihood, *outcomes: Likelihood
     ) -> list[Array]:
-        """The linear predictors of both, on a mask of rows, with some ``fixed`` columns."""
+        """The linear predictors of all, on a mask of rows, with some ``fixed`` columns."""
 
 
 @dataclass(frozen=True)
@@ -158,9 +158,11 @@ class Outcome(ABC):
         """The outcome that a user's CATE estimator sees in the paper's procedure."""
         return self.y
 
-    def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
-        """The likelihood, residual and information of its relative scale."""
-        return LogLink.of(self.y, 1.0, assignment, sample, propensity)
+    def link(
+        self, assignment: Assignment, sample: Sample, propensity: Array, values: Array
+    ) -> Link:
+        """The likelihood, residual and information of its relative scale, given its ``values``."""
+        return LogLink.of(values, 1.0, assignment, sample, propensity)
 
     @property
     def has_model_variance(self) -> bool:
@@ -171,6 +173,10 @@ class Outcome(ABC):
 
     def tally(self) -> Tally:
         return Tally(None, self.y)
+
+    def descriptions(self, assignment: Assignment, sample: Sample) -> dict[str, list[Any]]:
+        """The rows of any table that describes each arm's outcomes, by its name in a result."""
+        return {}
 
     def has_enough(self, inside: Array, measure: Measure) -> bool:
         """Whether a group's outcomes, beyond their number, can carry an interval."""

@@ -5,15 +5,19 @@ from typing import Any
 
 from ..._inputs.arguments import StudyArguments, Vector, study_arguments
 from ..._messages import InputError
-from .kinds import counts, means, rates, risks, times
+from .kinds import competing, counts, grades, late_entry, means, rates, repeated, risks, times
 from .outcome import Offered, Outcome, Planning
 from .scales import Scale, read_scale
 from .words import Words
 
 # The first to recognise a call or a saved record takes it, so the most particular come first.
 KINDS: list[type[Outcome]] = [
+    repeated.Repeated,
+    late_entry.LateEntry,
+    competing.Competing,
     times.Times,
     rates.Rates,
+    grades.Grades,
     risks.Risks,
     counts.Counts,
     means.Means,
@@ -34,7 +38,7 @@ def checked_scale(given: StudyArguments) -> Scale:
 
 
 def outcome_vectors() -> list[Vector]:
-    return [vector for kind in KINDS for vector in kind.vectors]
+    return [*dict.fromkeys(vector for kind in KINDS for vector in kind.vectors)]
 
 
 def table_defaults(y: Any, options: Mapping[str, Any]) -> dict[str, Any]:

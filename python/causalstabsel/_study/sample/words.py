@@ -16,5 +16,6 @@ def sample_words(record: Mapping[str, Any]) -> SampleWords:
     weighting *= bool(record.get("weighted"))
     if count := record["n_clusters"]:
         resampling = f"The {count:,} clusters were resampled whole."
+        resampling *= count != record.get("n_sets")
         return SampleWords(resampling, weighting, "cluster-robust", "CR2")
     return SampleWords("", weighting, "robust", "HC2")

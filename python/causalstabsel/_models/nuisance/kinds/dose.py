@@ -83,7 +83,7 @@ def fit_dose(views: Views, fold: Array, notes: list[str]) -> Nuisances:
     differences = on_scale = FittedScores(*owners, fit, unit, amounts.spread)
     halves = Propensity(views, None).for_all_rows(fold, 0, views.workers)
     if measure != DIFFERENCE:
-        found = fit_outcome(amounts, outcome.link(assignment, sample, halves))
+        found = fit_outcome(amounts, outcome.link(assignment, sample, halves, values))
         on_scale = FittedRatios(*owners, found.effect_fit(amounts.line), 1.0, amounts.spread)
     left = float(fit.contrast.var() / amounts.line.var())
     if left < _LITTLE_LEFT:
@@ -94,6 +94,7 @@ def fit_dose(views: Views, fold: Array, notes: list[str]) -> Nuisances:
     fit, others = _contrasts(found, on_scale.fit)
     leaning = found.prognosis * (assignment.sets is None)
     return Nuisances(
+        values=values,
         y=y,
         unit=unit,
         propensity=halves,

@@ -50,7 +50,7 @@ def fit_matched(views: Views, fold: Array, notes: list[str]) -> Nuisances:
         differences = on_scale = _scores(amounts, link, plain.unit, FittedScores)
     scores = replace(plain.scores, differences=differences, aipw=plain.scores.differences)
     if measure != DIFFERENCE:
-        link = outcome.link(study.assignment, study.sample, plain.propensity)
+        link = outcome.link(study.assignment, study.sample, plain.propensity, plain.values)
         if not _tells(link, amounts):
             notes.append(_UNMATCHED_RATIO)
             return replace(plain, scores=scores)

@@ -21,8 +21,8 @@ def checked_amounts(y: Array, scale: Scale) -> Array:
     """Numbers that suit the scale."""
     if scale.name == "odds_ratio":
         raise InputError(
-            "`scale` 'odds_ratio' needs a two-valued `y`. For counts or positive amounts use "
-            "'ratio', and otherwise 'difference'."
+            "`scale` 'odds_ratio' needs a two-valued `y`, or up to 30 ordered grades at one visit. "
+            "For counts or positive amounts use 'ratio', and otherwise 'difference'."
         )
     if scale.measure == RATIO and (y < 0).any():
         raise InputError(

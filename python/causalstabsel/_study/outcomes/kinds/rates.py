@@ -52,7 +52,9 @@ class Rates(Outcome):
         time = sample.mean(self.exposure)
         return np.asarray(self.y - self.exposure * (sample.mean(self.y) / time)) / time
 
-    def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
+    def link(
+        self, assignment: Assignment, sample: Sample, propensity: Array, values: Array
+    ) -> Link:
         return LogLink.of(self.y, self.exposure, assignment, sample, propensity)
 
     def tally(self) -> Tally:

@@ -43,10 +43,20 @@ class Risks(Outcome):
     def _on_odds(self) -> bool:
         return self.scale.name == "odds_ratio"
 
+    def checked(self, assignment: Assignment, notes: list[str]) -> Outcome:
+        if assignment.sets is not None and (np.bincount(assignment.sets, self.y) == 1).all():
+            notes.append(
+                "Every matched set has exactly one event, as in a case-control study. Only `scale` "
+                "'odds_ratio' then means anything: risks and their differences are set by design."
+            )
+        return super().checked(assignment, notes)
+
     def n_informative(self, had: Array) -> int:
         return int(min(had.sum(), (~had).sum()) if self._on_odds else had.sum())
 
-    def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
+    def link(
+        self, assignment: Assignment, sample: Sample, propensity: Array, values: Array
+    ) -> Link:
         if self._on_odds:
             return LogitLink(
                 self.y,
@@ -55,7 +65,7 @@ class Risks(Outcome):
                 sample,
                 assignment.strata.baselines(sample),
             )
-        return super().link(assignment, sample, propensity)
+        return super().link(assignment, sample, propensity, values)
 
     @property
     def has_model_variance(self) -> bool:

@@ -9,19 +9,17 @@ import numpy as np
 
 from ...._inputs.arguments import StudyArguments, Vector, read_labels
 from ...._inputs.checks import check_choice
-from ...._inputs.columns.coding import code_event
-from ...._inputs.columns.column import R_ATTRIBUTES
 from ...._messages import InputError
 from ...._types import Array
 from ...assignment.assignment import Assignment
 from ...sample.sample import Sample
 from ..censoring import FollowUp, uncensored_outcome
+from ..events import read_events
 from ..follow_up import (
     check_follow_up,
     check_times,
     ends_early,
     read_horizon,
-    refuse_blank_censoring,
     split_outcome,
     usual_horizon,
 )
@@ -77,9 +75,10 @@ class Times(Outcome):
             )
         if given.event is None and scale.name == "hazard_ratio":
             raise InputError("`scale` 'hazard_ratio' is for time-to-event data. Give `event` too.")
-        if given.event is None and (given.horizon is not None or given.estimand != "rmst"):
+        timed = [given.competing, given.entry, given.estimand != "rmst" or None]
+        if given.event is None and any(one is not None for one in timed):
             raise InputError(
-                "`horizon` and `estimand` are for time-to-event data. Give `event` too."
+                "`estimand`, `competing` and `entry` are for time-to-event data. Give `event` too."
             )
 
     @classmethod
@@ -90,6 +89,11 @@ class Times(Outcome):
     @classmethod
     def read(cls, offered: Offered) -> Outcome | None:
         if "event" not in offered.columns:
+            if offered.given.horizon is not None:
+                raise InputError(
+                    "`horizon` is for time-to-event data, or names a visit. Give `event` or "
+                    "`visits` too."
+                )
             return None
         time, given = offered.column("y"), offered.given
         check_times(time)
@@ -100,20 +104,18 @@ class Times(Outcome):
             )
         estimand = check_choice("estimand", given.estimand, [*_ESTIMANDS])
         horizon = math.nan if given.horizon is None else read_horizon(given.horizon, time)
-        refuse_blank_censoring(offered.columns["event"], offered.columns["y"])
-        own_name = R_ATTRIBUTES in getattr(given.event, "attrs", ())
-        event = code_event(
-            offered.column("event"), time.values, given.event_level, own_name, offered.notes
-        )
-        return cls(
-            time.values,
-            offered.scale,
-            event.values,
-            event.one,
-            estimand,
-            horizon,
-            grouped_times(time.values, event.values),
-        )
+        event, label, *_ = read_events(offered)
+        by_visit = grouped_times(time.values, event)
+        return cls(time.values, offered.scale, event, label, estimand, horizon, by_visit)
+
+    @property
+    def _ended(self) -> Array:
+        """1 where follow-up ended in anything but censoring."""
+        return self.event
+
+    def _check_follow_up(self, assignment: Assignment, notes: list[str]) -> None:
+        landmark = self.estimand == "survival"
+        check_follow_up(self.y, self.event, assignment, self.horizon, landmark, notes)
 
     def checked(self, assignment: Assignment, notes: list[str]) -> Outcome:
         time, horizon, estimand = self.y, self.horizon, self.estimand
@@ -122,8 +124,8 @@ class Times(Outcome):
             horizon = usual_horizon(time, self.event, assignment)
             if not self.event[time < horizon].any():  # every restricted mean is then the same
                 estimand = "survival"
-        check_follow_up(time, self.event, assignment, horizon, estimand == "survival", notes)
         settled = replace(self, y=time, horizon=horizon, estimand=estimand)
+        settled._check_follow_up(assignment, notes)
         return settled.checked_for_ratio(self.event > 0, assignment, notes)
 
     def observed(self) -> dict[str, Array]:
@@ -138,7 +140,9 @@ class Times(Outcome):
     def for_own_learner(self, centred_values: Array) -> Array:
         return centred_values
 
-    def link(self, assignment: Assignment, sample: Sample, propensity: Array) -> Link:
+    def link(
+        self, assignment: Assignment, sample: Sample, propensity: Array, values: Array
+    ) -> Link:
         baselines = assignment.strata.baselines(sample)
         shared = self.event, assignment.treatment, propensity, sample, baselines
         if self.by_visit is None:
@@ -182,7 +186,7 @@ class Times(Outcome):
     def unobserved(self, cells: Sequence[Array]) -> str:
         area = self.estimand == "rmst"
         short = any(
-            ends_early(self.y[cell], self.event[cell], self.horizon, area) for cell in cells
+            ends_early(self.y[cell], self._ended[cell], self.horizon, area) for cell in cells
         )
         return "follow-up in an arm ends well before the horizon" * short
 

@@ -23,7 +23,7 @@ from ...sample.likelihood import Cox, Likelihood
 from ...sample.within import ConditionalCox
 from .clock import Clock, make_clock
 from .link import Link, bounded
-from .risk_sets import RiskSets
+from .risk_sets import BinnedRows, RiskSets
 
 _DRIFT_LEVEL, _MOST_DRIFTING = 0.05, 6
 _MOST_STEPS = 1_000
@@ -65,15 +65,10 @@ class HazardLink(Link):
     def baseline_columns(self) -> Array:
         return np.empty((len(self.y), 0))
 
-    def drifting(self, design: Design, predictor: Array, workers: Workers) -> Array:
-        """By a robust score test of a trend g over the bins, as with Schoenfeld's residuals.
-
-        A column x has the statistic (sum x_i u_i)^2 / sum (x_i u_i)^2, where u_i is the integral of
-        g over row i's martingale.
-        """
+    def _trend_terms(self, risk: Array) -> Array:
+        """w_i u_i, for ``drifting``."""
         clock, stratum = self._clock, self._strata
         weights = self.sample.weights
-        risk = np.exp(bounded(predictor - predictor.mean()))
         risks = clock.time_at_risk(weights * risk, stratum, stratum.max() + 1)
         events = np.bincount(
             stratum * risks.shape[1] + clock.bin, weights * self.y, risks.size
@@ -83,15 +78,32 @@ class HazardLink(Link):
         before = (np.cumsum(rates * clock.widths, axis=1) - rates * clock.widths)[
             stratum, clock.bin
         ]
-        terms = weights * (
+        return weights * (
             trend[clock.bin] * self.y - risk * (before + rates[stratum, clock.bin] * clock.within)
         )
+
+    def drifting(self, design: Design, predictor: Array, workers: Workers) -> Array:
+        """By a robust score test of a trend g over the bins, as with Schoenfeld's residuals.
+
+        A column x has the statistic (sum x_i u_i)^2 / sum (x_i u_i)^2, where u_i is the integral of
+        g over row i's martingale.
+        """
+        terms = self._trend_terms(np.exp(bounded(predictor - predictor.mean())))
         statistics = project(design.matrix, terms, workers) ** 2 / np.maximum(
             weighted_squares(design.matrix, terms**2), 1e-300
         )
         strongest = 1 + np.argsort(-statistics[1:], kind="stable")[:_MOST_DRIFTING]
         passing = special.chdtrc(1, statistics[strongest]) * len(statistics) < _DRIFT_LEVEL
         return design.matrix[:, strongest[passing]].astype(float)
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.argsort(-self._clock.bin.astype(np.int8), kind="stable")
+
+    def _rows(self, **parts: Array) -> BinnedRows:
+        """From arrays in ``_order``."""
+        clock = self._clock.take(self._order).with_whole_events(parts["event"], parts["stratum"])
+        return self.risk_sets(clock=clock, **parts)
 
     def scores(
         self, prognosis: Array, effect: Array, drifting: Array | None = None
@@ -107,9 +119,8 @@ class HazardLink(Link):
 
         for each arm's cumulative hazard H at the middle of the bin. ``_balanced`` finds the shift.
         """
-        order = np.argsort(-self._clock.bin.astype(np.int8), kind="stable")
-        rows = self.risk_sets(
-            clock=self._clock.take(order).with_whole_events(self.y[order], self._strata[order]),
+        order = self._order
+        rows = self._rows(
             treatment=self.treatment[order],
             event=self.y[order],
             stratum=self._strata[order],

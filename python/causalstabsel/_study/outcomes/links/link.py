@@ -1,5 +1,6 @@
 """The interface of a relative scale, and the log, logit and identity links."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
@@ -73,6 +74,12 @@ class Link:
 
     def along(self, columns: Array) -> "Link":
         """Ready for an effect that varies along some columns, the first of them constant."""
+        return self
+
+    def balanced(
+        self, prognosis: Array, effect: Array, regress: Callable[[Likelihood], Array]
+    ) -> "Link":
+        """With a propensity that suits a fit. ``regress`` gives a sparse model's predictor."""
         return self
 
     @property

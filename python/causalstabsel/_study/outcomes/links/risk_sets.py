@@ -45,10 +45,9 @@ class Bin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RiskSets:
-    """Rows from the longest follow-up down, so that those at risk in any bin come first."""
+class BinnedRows:
+    """A subclass says who is at risk in each bin."""
 
-    clock: Clock
     treatment: Array
     event: Array
     stratum: Array
@@ -56,18 +55,26 @@ class RiskSets:
     risk: Array  # exp(prognosis)
     ratio: Array  # exp(effect)
 
+    @property
+    def periods(self) -> Array:
+        """Of each bin."""
+        raise NotImplementedError
+
+    def _sums(self, risk: Array, group: Array, n_groups: int) -> tuple[Array, Array]:
+        """The weighted events, and ``risk`` times time, as (group, bin)."""
+        raise NotImplementedError
+
+    def _follow_up(self) -> Iterator[tuple[slice, float, Array, Array]]:
+        """Each bin's ``at_risk``, ``width``, ``time`` and ``happened``."""
+        raise NotImplementedError
+
     def _baselines(self, by_period: bool) -> tuple[Array, Array]:
         """Breslow's hazards D / (R_0 + R_1 exp(r)), as (stratum, bin), and each bin's r."""
-        z, n_strata, n_bins = self.treatment, self.stratum.max() + 1, len(self.clock.widths)
+        z, n_strata, n_bins = self.treatment, self.stratum.max() + 1, len(self.periods)
         group = z.astype(np.intp) * n_strata + self.stratum
-        risks = self.clock.time_at_risk(
-            self.weights * self.risk * np.where(z, self.ratio, 1), group, 2 * n_strata
-        ).reshape(2, n_strata, n_bins)
-        events = np.bincount(group * n_bins + self.clock.bin, self.weights * self.event, risks.size)
-        events = events.reshape(risks.shape)
-        effects = (
-            _period_ratios(events, risks, self.clock.periods) if by_period else np.zeros(n_bins)
-        )
+        risk = self.weights * self.risk * np.where(z, self.ratio, 1)
+        events, risks = np.reshape(self._sums(risk, group, 2 * n_strata), (2, 2, n_strata, n_bins))
+        effects = _period_ratios(events, risks, self.periods) if by_period else np.zeros(n_bins)
         hazards = events.sum(axis=0) / np.maximum(risks[0] + risks[1] * np.exp(effects), 1e-300)
         return hazards, effects
 
@@ -89,15 +96,36 @@ class RiskSets:
     def bins(self, drifting: Array | None) -> Iterator[Bin]:
         """With ``drifting``, even if it has no column, each period has a ratio of its own."""
         hazards, effects = self._baselines(by_period=drifting is not None)
-        counts, free = np.bincount(self.clock.bin), None
+        free = None
         if drifting is not None and drifting.size:
             free = np.column_stack([np.ones(len(drifting)), self.treatment, drifting])
+        for k, (at_risk, width, time, happened) in enumerate(self._follow_up()):
+            hazard = hazards[self.stratum[at_risk], k] * self.risk[at_risk]
+            ratio = np.exp(effects[k]) * self.ratio[at_risk]
+            one = Bin(k, at_risk, width, effects[k], time, happened, hazard, ratio)
+            yield one if free is None else self._with_drift(one, free[at_risk])
+
+
+@dataclass(frozen=True)
+class RiskSets(BinnedRows):
+    """Rows from the longest follow-up down, so that those at risk in any bin come first."""
+
+    clock: Clock
+
+    @property
+    def periods(self) -> Array:
+        return self.clock.periods
+
+    def _sums(self, risk: Array, group: Array, n_groups: int) -> tuple[Array, Array]:
+        risks = self.clock.time_at_risk(risk, group, n_groups)
+        cell = group * risks.shape[1] + self.clock.bin
+        return np.bincount(cell, self.weights * self.event, risks.size).reshape(risks.shape), risks
+
+    def _follow_up(self) -> Iterator[tuple[slice, float, Array, Array]]:
+        counts = np.bincount(self.clock.bin)
         for k, width in enumerate(self.clock.widths):
             at_risk = slice(counts[k:].sum())
             ending = slice(counts[k + 1 :].sum(), at_risk.stop)
             time, happened = np.full(at_risk.stop, width), np.zeros(at_risk.stop)
             time[ending], happened[ending] = self.clock.within[ending], self.event[ending]
-            hazard = hazards[self.stratum[at_risk], k] * self.risk[at_risk]
-            ratio = np.exp(effects[k]) * self.ratio[at_risk]
-            one = Bin(k, at_risk, width, effects[k], time, happened, hazard, ratio)
-            yield one if free is None else self._with_drift(one, free[at_risk])
+            yield at_risk, width, time, happened

@@ -1,0 +1,1 @@
+"""Tables whose rows are not patients, turned into those whose rows are."""

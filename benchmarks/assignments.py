@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from causalstabsel._types import Array
-from drawing import Draw, Trial
+from drawing import Draw, Trial, from_link
 from scales import LEVELS, on_link
 from scipy.special import expit, softmax
 
@@ -112,7 +112,7 @@ def matched(
     level = (d.noise() + 0.5 * b)[sets * size]
     link = LEVELS.get(outcome, 0) + level + 0.6 * a + 0.6 * (b > 0) + z * tau
     y, arguments = on_link(outcome, link, d.rng)
-    return d.trial(y, z, np.full(1, np.nan if n_modifiers else 0.4), strata=sets, **arguments)
+    return from_link(d.trial(y, z, np.full(1, 0.4), strata=sets, **arguments))
 
 
 RELATIVE = {"binary": "odds ratio", "survival": "hazard ratio", "count": "rate ratio"}

@@ -1,7 +1,7 @@
 """The pieces that simulated designs are made of."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -61,3 +61,10 @@ class Draw:
     def trial(self, y: Array, z: Array, tau: Array, X: Any = None, **arguments: Any) -> Trial:
         names = [f"x{j}" for j in self.modifiers]
         return Trial(self.X if X is None else X, y, z, names, float(np.mean(tau)), arguments)
+
+
+def from_link(trial: Trial) -> Trial:
+    """With an overall effect as it is reported, if there is one for all patients."""
+    relative = trial.arguments.get("scale", "difference") != "difference"
+    overall = np.exp(trial.ate) if relative else trial.ate
+    return replace(trial, ate=np.nan if trial.modifiers else overall)

@@ -1,13 +1,12 @@
 """Designs with outcomes as trials record them, each with the model that is right for it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from drawing import Draw, Trial
+from drawing import Draw, Trial, from_link
 from scipy.special import expit
 
 Design = Callable[[int], Trial]
@@ -125,12 +124,11 @@ def cells(seed: int, n: int, size: float, confounded: bool = False) -> Trial:
     y = d.coin(expit(prognosis + z * (size / np.sqrt(n) * d.X[:, d.modifiers].sum(axis=1) - 0.5)))
     rows, counts = np.unique(np.column_stack([y, z, d.X]), axis=0, return_counts=True)
     arguments = {"frequencies": counts, "scale": "odds_ratio"}
-    return d.trial(*rows.T[:2], np.full(1, -0.5), rows[:, 2:], **arguments)
+    return from_link(d.trial(*rows.T[:2], np.full(1, -0.5), rows[:, 2:], **arguments))
 
 
 def _drawn(kind: Callable[[Patients], Trial], seed: int, *shape: float, **flags: bool) -> Trial:
-    trial = kind(Patients(seed, int(shape[0]), shape[1], **flags))
-    return trial if not trial.modifiers else replace(trial, ate=np.nan)
+    return from_link(kind(Patients(seed, int(shape[0]), shape[1], **flags)))
 
 
 # name: (its design, the size of its modifiers)

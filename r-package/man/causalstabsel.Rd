@@ -49,7 +49,12 @@ causalstabsel(x, ...)
   weights = NULL,
   strata = NULL,
   treatment_type = "arms",
-  matched = "auto"
+  matched = "auto",
+  visits = NULL,
+  competing = NULL,
+  entry = NULL,
+  frequencies = NULL,
+  offset = NULL
 )
 }
 \arguments{
@@ -58,7 +63,7 @@ columns are called \code{x1}, \code{x2} and so on.}
 
 \item{...}{For the formula method, any argument of the default method.}
 
-\item{formula}{The outcome on the left, which may be \code{Surv(time, status)}, and candidate
+\item{formula}{The outcome on the left, which may be \code{Surv(time, status)}, \code{Surv(start, stop, status)}, \code{cbind(events, others)} or \code{data.frame(week12, week24)}, and candidate
 covariates on the right. \code{.} stands for every column that has no other role.
 \code{y ~ arm | x1 + x2} names the treatment, and \code{cluster(site)} or \code{(1 | site)} the clusters. A
 basis such as \code{ns(age, 3)} stands for its variable, whose curve is fitted anyway.}
@@ -69,7 +74,8 @@ columns: \code{"site"}, \code{site} or \code{~site}.}
 
 \item{treatment}{Each row's arm, or its dose.}
 
-\item{y}{A continuous or two-valued outcome, a \code{Surv} object, or with \code{event} the follow-up time.}
+\item{y}{A continuous, two-valued or ordered outcome, a \code{Surv} object, or with \code{event} the
+follow-up time. A data frame has a column for each visit, in order, and the last is the target.}
 
 \item{treated, control}{The arms to compare. With \code{control} alone, or several in \code{treated}, those
 are compared with the control jointly. Rows in other arms are left out.}
@@ -84,9 +90,10 @@ one number, or one for each row. Or every arm's, as a named vector or a table's 
 
 \item{event}{Whether follow-up ended in the event.}
 
-\item{horizon}{The time up to which survival is compared.}
+\item{horizon}{The time up to which survival is compared. With visits, the target one.}
 
-\item{estimand}{\code{"rmst"} for restricted mean survival, or \code{"survival"} at the horizon.}
+\item{estimand}{\code{"rmst"} for restricted mean survival, or \code{"survival"} at the horizon. With
+competing risks, the \code{"time_lost"} to the cause, or its cumulative \code{"incidence"}.}
 
 \item{event_level}{The value of \code{event}, or of a two-valued \code{y}, that counts as the event.}
 
@@ -152,6 +159,18 @@ dose-response curve.}
 
 \item{matched}{Whether rows are compared within their \code{strata} or \code{clusters}, as in matched pairs
 and crossovers. \code{"auto"} does so if those look like matched sets.}
+
+\item{visits}{Each row's visit, in a long table whose \code{clusters} are the patients.}
+
+\item{competing}{The values of \code{event} that end follow-up by another cause. In \code{Surv()} a factor
+gives them: its first level is censoring, and all but \code{event_level} compete.}
+
+\item{entry}{The time from which a row is at risk. Recurrent events have a row for each interval,
+with the patients as \code{clusters}.}
+
+\item{frequencies}{How many patients each row stands for.}
+
+\item{offset}{The logarithm of \code{exposure}, as in \code{\link[=glm]{glm()}}.}
 }
 \value{
 A list of plain data with class \code{causalstabsel}, which needs no Python afterwards:
@@ -166,6 +185,7 @@ logarithm; and \code{global_p_value}.
 \item \code{arms}, each arm's overall effect, and \code{modifies}, whose effect each selected covariate
 changes. With several arms \code{arm_tests} has the p-values, and there is no \code{ate} or \code{ratio}.
 \item For a dose, \code{dose_curves}. \code{ate} and \code{ratio} are then for each unit of it.
+\item By arm, \code{dropout} at each visit, or the \code{grades} of an ordered outcome.
 \item \code{detectable}: for each covariate, the modification that had an 80\% chance of selection.
 \code{detectable_per} says whether for each standard deviation, or between groups.
 \item \code{lambdas}, \code{paths}, \code{sets}, \code{joint_pairs}, \code{monte_carlo}, \code{n_used}, \code{study}, \code{overlap},

@@ -15,8 +15,8 @@
 \item{type}{\code{"paths"} (selection probabilities), \code{"q_values"} or \code{"overlap"} (the propensity in
 each arm); for an analysis also \code{"forest"} (held-out effects by subgroup), \code{"effect"} (the
 effect against one modifier), and \code{"calibration"} and \code{"targeting"}, which check the
-predictions. For a dose, \code{"dose_response"}. Dashed lines mark the target, or the average
-effect.}
+predictions. For a dose, \code{"dose_response"}, and for an ordered outcome \code{"grades"}. Dashed
+lines mark the target, or the average effect.}
 
 \item{...}{Passed from \code{plot()} to \code{autoplot()}.}
 

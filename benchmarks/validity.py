@@ -73,6 +73,7 @@ DEFAULT_TRIALS = {
     **{design: 1_000 if "confounded" in design else 4_000 for design in FEW},
     **{design: 40 for design in LOSSES | MARKERS if re.search("[25]0,000|censored", design)},
     **{design: 24 if "50,000" in design else 60 for design in RANDOM},
+    **{design: 60 for design in RECORDED if "5,000" in design},
     **dict.fromkeys([*ADDITIVE, *NOISES], 200),
     **{design: 200 for design in MARKERS if design.startswith("marker")},
     **dict.fromkeys(["product, n = 500", "imputed by arm", "imputed across arms"], 400),

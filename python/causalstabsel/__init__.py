@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._api.estimator import CausalStabSel
     from ._api.power import power
     from ._api.result import Result
+    from ._api.saving import save_table
     from ._api.simulation import Simulation, simulate
     from ._api.subgroups import subgroup_effects
     from ._api.workflow import aipw_regressions, aipw_scores, analyze, correlated_pairs, sensitivity
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from ._estimation.rule import Rule
     from ._estimation.validation import Validation
     from ._messages import CausalStabSelWarning, InputError
-    from ._results.files import save_table
 
 __all__ = [
     "Analysis",
@@ -53,6 +53,7 @@ _HOMES = {
     "_api.estimator": ("CausalStabSel",),
     "_api.power": ("power",),
     "_api.result": ("Result",),
+    "_api.saving": ("save_table",),
     "_api.simulation": ("Simulation", "simulate"),
     "_api.subgroups": ("subgroup_effects",),
     "_api.workflow": (
@@ -66,7 +67,6 @@ _HOMES = {
     "_estimation.rule": ("Rule",),
     "_estimation.validation": ("Validation",),
     "_messages": ("CausalStabSelWarning", "InputError"),
-    "_results.files": ("save_table",),
 }
 keep_earlier_paths()
 

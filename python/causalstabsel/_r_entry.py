@@ -19,6 +19,7 @@ from ._api.options import read_call
 from ._api.power import power
 from ._api.procedure import select_modifiers
 from ._api.result import Result
+from ._api.saving import report_content, table_content
 from ._api.simulation import simulate
 from ._api.subgroups import subgroup_effects
 from ._inputs.arguments import EARLIER_NOTES
@@ -27,7 +28,6 @@ from ._inputs.columns.column import R_ATTRIBUTES, R_HABITS, label_key
 from ._inputs.columns.missing_codes import missing_code_notes
 from ._inputs.columns.vocabulary import means_missing
 from ._messages import CausalStabSelWarning, InputError, warn_all
-from ._output.report import render_report
 from ._results.storage import from_json, to_json, to_plain
 from ._types import Array
 
@@ -113,6 +113,9 @@ def _encode(value: Any, attachments: list[Any]) -> Any:
     if isinstance(value, np.ndarray):
         attachments.append(_doubles(value))
         return {"kind": "array", "at": len(attachments), "dim": value.shape}
+    if isinstance(value, bytes):
+        attachments.append(bytearray(value))
+        return {"kind": "bytes", "at": len(attachments)}
     if isinstance(value, dict):
         return {"kind": "list", "items": {k: _encode(v, attachments) for k, v in value.items()}}
     return value
@@ -128,6 +131,12 @@ def _scores(**arguments: Any) -> Any:
     """Not as a table, whose columns R would type by their names."""
     found = workflow.aipw_scores(**arguments)
     return {arm: own.to_numpy() for arm, own in found.items()} if found.ndim == 2 else found
+
+
+def _table(table: str, **given: Any) -> str | bytes:
+    parts = json.loads(table)
+    frame = pd.DataFrame(dict(enumerate(parts["columns"]))).set_axis(parts["names"], axis=1)
+    return table_content(frame, **given)
 
 
 def _missing_codes(X: pd.DataFrame) -> None:
@@ -163,7 +172,8 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "power": power,
     "correlated_pairs": workflow.correlated_pairs,
     "simulate": lambda **arguments: vars(simulate(**arguments)),
-    "report": lambda saved, title: render_report(from_json(saved, "The result"), title),
+    "report": lambda saved, **given: report_content(from_json(saved, "The result"), **given),
+    "table": _table,
     "knockoff_calls": _knockoff_calls,
     "missing_codes": _missing_codes,
     "meaning_missing": _meaning_missing,

@@ -1,7 +1,8 @@
 # Several arms against one control. The core's by_arm.py says the same.
 
 arm_table_fields <- c(
-  "projections", "subgroups", "curves", "univariate", "multivariate", "subgroup_effects"
+  "projections", "subgroups", "curves", "univariate", "multivariate", "subgroup_effects",
+  "cut_points"
 )
 arm_models <- c("predictor", "validation", "rule")
 marks_note <- paste(
@@ -45,7 +46,8 @@ held_out_arms <- function(x) {
   arms <- result_arms(x$result)
   arm <- table[["arm"]][1] %||% arms$arm
   total <- table$n_treated[1] + is_dose(x) * table$n_control[1]
-  overall_table(x, arm, if (is.null(table)) 0 else total - arms$n[arms$arm == arm])
+  selecting <- is_held_out(x) * arms$n[arms$arm == arm]
+  overall_table(x, arm, if (is.null(table)) 0 else total - selecting)
 }
 
 modified_arms <- function(x) {
@@ -152,7 +154,7 @@ marks_lines <- function(tests) {
 arm_lines <- function(x) {
   result <- selection_of(x)
   if (has_several_arms(x)) {
-    held <- if (is_analysis(x)) ", held out"
+    held <- if (is_held_out(x)) ", held out"
     c(
       "", paste0("Overall effects against '", result$study$control, "'", held),
       aligned(overall_columns(x)), if (nrow(result$arm_tests)) marks_lines(result$arm_tests)

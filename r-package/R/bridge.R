@@ -22,9 +22,7 @@ in_r_words <- function(message) {
   for (name in names(python_names)) {
     message <- gsub(sprintf("`%s`", python_names[[name]]), sprintf("`%s`", name), message)
   }
-  sub(
-    "Install the project's 'compare' extra.*", "Run install_core(extras = \"compare\").", message
-  )
+  sub("Install the project's '([a-z]+)' extra.*", "Run install_core(extras = \"\\1\").", message)
 }
 
 # An R function as Python may call it. A failure is kept, to be raised in R when Python returns.
@@ -47,6 +45,8 @@ encode_argument <- function(value, name, attach, failure) {
     list(kind = "function", at = attach(as_callback(value, failure)))
   } else if (name %in% c("cuts", "labels") && is.list(value)) {
     encode_mapping(value, name, attach)
+  } else if (name == "priors" && !is.character(value)) {
+    encode_mapping(as.list(value), name, attach)
   } else if (name == "propensity") {
     encode_propensity(value, attach)
   } else if (name %in% c(table_arguments, if (NCOL(value) > 1) c("strata", "clusters", "y"))) {
@@ -74,6 +74,9 @@ encode_mapping <- function(value, name, attach) {
   if (length(value) && !rlang::is_named(value)) {
     input_error("`", name, "` must give each of its values under a covariate's name.")
   }
+  if (name == "priors" && anyDuplicated(names(value))) {
+    input_error("`priors` names a covariate more than once. Give each one weight.")
+  }
   encode <- function(one) {
     if (name == "cuts") encode_covariate(one, name, attach) else encode_setting(one, name)
   }
@@ -95,6 +98,7 @@ decode_value <- function(value, attachments) {
     saved = parse_saved(value$json, "The result"),
     table = json_table(value$columns),
     array = from_bytes(attachments[[value$at]], unlist(value$dim)),
+    bytes = attachments[[value$at]],
     list = lapply(value$items, decode_value, attachments),
     names = json_vector(value, "character")
   )

@@ -73,13 +73,16 @@
 #' @param propensity_clip Estimated propensities stay this far from 0 and 1 wherever they divide.
 #' @param winsorize The share of doubly robust pseudo-outcomes pulled in at each tail, for the
 #'   selection only.
+#' @param priors Relative weights on covariates, fixed before seeing the data, as in
+#'   `c(age = 9, egfr = 9)`; the others have 1. `"auto"` favours a little those that plainly predict
+#'   the outcome, and `"equal"` favours none.
 #'
 #' @return A list of plain data with class `causalstabsel`, which needs no Python afterwards:
 #'   * `selected`, strongest first; `selected_sets`, in each of which at least one covariate is a
 #'     modifier; `interactions`, the selected pairs that act jointly; and `borderline`, the
 #'     covariates that another seed might decide otherwise.
 #'   * For each covariate: `efp` and `q_values`, their Monte Carlo errors `efp_errors` and
-#'     `q_value_errors`, `ranks`, `efp_bound` and `stability`.
+#'     `q_value_errors`, `ranks`, `efp_bound`, `stability`, and the weights that were used, `priors`.
 #'   * `ate`, which is a difference; on a relative scale `ratio`, whose `std_error` is that of its
 #'     logarithm; and `global_p_value`.
 #'   * `arms`, each arm's overall effect, and `modifies`, whose effect each selected covariate
@@ -125,7 +128,7 @@ causalstabsel.default <- function(x, y, treatment, ..., treated = NULL, control 
                                   subset = NULL, scale = "difference", exposure = NULL,
                                   weights = NULL, strata = NULL, treatment_type = "arms",
                                   matched = "auto", visits = NULL, competing = NULL, entry = NULL,
-                                  frequencies = NULL, offset = NULL) {
+                                  frequencies = NULL, offset = NULL, priors = "auto") {
   given <- given_arguments(environment(), setdiff(names(formals()), "..."))
   call_seeded("fit", read_call(c(given, rlang::enquos(...))))
 }

@@ -1,17 +1,19 @@
-# Plots of effects on held-out rows.
+# Plots of an analysis's effects, which are held out or else corrected.
 
 effect_label <- function(x) {
-  words_of(selection_of(x))[[if (is_relative(selection_of(x))) "ratio" else "difference"]]
+  name <- words_of(selection_of(x))[[if (is_relative(selection_of(x))) "ratio" else "difference"]]
+  paste0(name, if (is_corrected(x)) ", corrected")
 }
 
 held_out_groups <- function(x) {
   if (!is_analysis(x)) {
-    input_error("Held-out effects come from `analyze`. Plot what it returns.")
+    input_error("These effects come from `analyze`. Plot what it returns.")
   }
   if (!nrow(x$subgroups)) {
     input_error(
-      "No covariate was selected, so there are no held-out effects to plot. Name some in the ",
-      "`covariates` of `analyze`."
+      "No covariate was selected, so there are no ",
+      if (is_corrected(x)) "corrected" else "held-out",
+      " effects to plot. Name some in the `covariates` of `analyze`."
     )
   }
   x$subgroups
@@ -31,7 +33,8 @@ plot_forest <- function(x, top) {
     low = c(overall$ci[1], groups$ci_low), high = c(overall$ci[2], groups$ci_high)
   )
   counts <- number(c(sum(groups$n[groups$covariate == names[1]]), groups$n))
-  labels <- sprintf("%s (%s)", c("All held-out rows", shorten(groups$group)), counts)
+  everyone <- if (is_corrected(x)) "All rows" else "All held-out rows"
+  labels <- sprintf("%s (%s)", c(everyone, shorten(groups$group)), counts)
   strips <- stats::setNames(c("", shorten(names)), levels(rows$panel))
   ggplot(rows, aes(.data$estimate, .data$row, xmin = .data$low, xmax = .data$high)) +
     effect_axis(x, "x") +
@@ -45,6 +48,20 @@ plot_forest <- function(x, top) {
     labs(x = paste(effect_label(x), "(95% CI)"), subtitle = part)
 }
 
+# Within the curve's own range.
+cut_marks <- function(x, covariate, limits) {
+  cuts <- x[["cut_points"]]
+  cuts <- cuts[cuts$covariate == covariate, ]
+  within <- function(values) pmin(pmax(values, limits[1]), limits[2])
+  if (NROW(cuts)) {
+    list(
+      geom_vline(xintercept = cuts$cut, linetype = "dotted"),
+      geom_vline(xintercept = within(c(cuts$ci_low, cuts$ci_high)), colour = "grey60"),
+      labs(caption = "The dotted line is the cut, and the grey ones end its 95% interval.")
+    )
+  }
+}
+
 plot_effect <- function(x, covariate) {
   groups <- held_out_groups(x)
   overall <- overall_effect(x)
@@ -56,8 +73,16 @@ plot_effect <- function(x, covariate) {
   groups <- groups[groups$covariate == covariate, ]
   band <- aes(y = .data$estimate, ymin = .data$ci_low, ymax = .data$ci_high)
   plot <- if (nrow(curve)) {
+    raw <- if (is_corrected(x)) {
+      list(
+        geom_line(aes(y = .data$raw_estimate), colour = main_colour, linewidth = 0.3),
+        labs(subtitle = "The thin line is the raw estimate.")
+      )
+    }
     ggplot(curve, band) + aes(x = .data$value) +
       geom_ribbon(fill = main_colour, alpha = 0.2) +
+      raw +
+      cut_marks(x, covariate, range(curve$value)) +
       geom_line(colour = main_colour, linewidth = 0.9)
   } else {
     ggplot(groups, band) + aes(x = factor(seq_along(.data$group))) +
@@ -90,7 +115,7 @@ plot_doses <- function(x, covariate) {
     geom_ribbon(aes(fill = .data$group), alpha = 0.15) +
     geom_line(aes(colour = .data$group), linewidth = 0.9) +
     key +
-    labs(x = "Dose", y = sub(" per unit of dose$", "", effect_label(x)))
+    labs(x = "Dose", y = sub(" per unit of dose", "", effect_label(x)))
 }
 
 # Mark no effect, and give ratios a logarithmic axis.
@@ -119,7 +144,7 @@ plot_calibration <- function(x) {
     geom_line(aes(y = .data$predicted), colour = contrast_colour, linetype = "dashed") +
     effect_axis(x, "x") +
     effect_axis(x, "y") +
-    labs(x = "Predicted", y = paste0(effect_label(x), ", held out"))
+    labs(x = "Predicted", y = paste0(effect_label(x), if (is_held_out(x)) ", held out"))
 }
 
 plot_targeting <- function(x) {

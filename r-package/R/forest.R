@@ -6,11 +6,11 @@ forest_lines <- function(table, measure) {
   overall <- table$origin == "overall"
   headed <- shown[, 1] != "" & !overall
   at <- 1 + seq_along(headed) + cumsum(headed)
-  lines <- matrix("", max(at), 6)
+  lines <- matrix("", max(at), ncol(shown) - 1)
   headings <- c("Subgroup", colnames(shown)[-(1:2)])
   lines[1, ] <- sub(" (events/n|mean [(]n[)]|[(]95% CI[)]|p)$", "\n\\1", headings)
   lines[at, 1:5] <- cbind(ifelse(overall, shown[, 1], paste0("   ", shown[, 2])), shown[, 3:6])
-  lines[at[headed] - 1, c(1, 6)] <- shown[headed, c(1, 7)]
+  lines[at[headed] - 1, -(2:5)] <- shown[headed, -(2:6)]
   long <- lines[nchar(lines[, 1]) > 60, 1]
   ends <- paste0(substr(long, 1, 40), "\u2026", substring(long, nchar(long) - 18), recycle0 = TRUE)
   lines[nchar(lines[, 1]) > 60, 1] <- ends
@@ -21,14 +21,14 @@ forest_lines <- function(table, measure) {
 forest_text <- function(lines) {
   longest <- apply(lines, 2, function(column) max(nchar(unlist(strsplit(column, "\n"))), 0))
   widths <- (longest + 3) / 36
-  starts <- cumsum(widths) - widths - sum(widths[1:3]) + 1.06 * (1:6 > 3)
+  starts <- cumsum(widths) - widths - sum(widths[1:3]) + 1.06 * (seq_along(widths) > 3)
   bold <- row(lines) == 1 | (col(lines) == 1 & !startsWith(lines, " "))
   structure(
     data.frame(
       x = starts[col(lines)], y = -c(row(lines)) + 0.5 * c(row(lines) == 1), label = c(lines),
       face = ifelse(c(bold), "bold", "plain")
     ),
-    ends = c(starts[1], starts[6] + widths[6])
+    ends = c(starts[1], max(starts + widths))
   )
 }
 
@@ -44,8 +44,10 @@ autoplot.causalstabsel_subgroups <- function(object, measure = NULL, ..., arm = 
   }
   ratio <- measure == "ratio"
   layout <- forest_lines(object, measure)
-  marks <- as.data.frame(object)[paste0(measure, c("", "_low", "_high", "_shrunken"))]
-  names(marks) <- c("estimate", "low", "high", "shrunken")
+  second <- if (has_corrections(object)) "corrected" else "shrunken"
+  ends <- if (second == "corrected") c("", "_low", "_high") else rep("", 3)
+  marks <- as.data.frame(object)[paste0(measure, c("", "_low", "_high", paste0("_", second, ends)))]
+  names(marks) <- c("estimate", "low", "high", "second", "second_low", "second_high")
   limits <- range(marks, as.double(ratio), na.rm = TRUE)
   place <- function(x) {
     if (ratio) limits[1] * (limits[2] / limits[1])^x else limits[1] + diff(limits) * x
@@ -61,8 +63,8 @@ autoplot.causalstabsel_subgroups <- function(object, measure = NULL, ..., arm = 
     upright(overall$estimate, tops, c(tops[-1], -Inf), colour = main_colour, linetype = "dotted")
   }
   caption <- c(
-    paste0(object[[paste0(measure, "_measure")]][1], ". Diamonds are the shrunken estimates."),
-    if (any(object$origin == "data-driven")) data_driven_note
+    sprintf("%s. Diamonds are the %s estimates.", object[[paste0(measure, "_measure")]][1], second),
+    picked_note(object)
   )
   ggplot(marks, aes(y = .data$y)) +
     upright(as.double(ratio), -1.5, -Inf, colour = "grey60") +
@@ -72,8 +74,12 @@ autoplot.causalstabsel_subgroups <- function(object, measure = NULL, ..., arm = 
       aes(.data$estimate, size = .data$n),
       shape = 15, colour = main_colour, na.rm = TRUE
     ) +
+    geom_linerange(
+      aes(y = .data$y - 0.3, xmin = .data$second_low, xmax = .data$second_high),
+      colour = contrast_colour, linewidth = 0.3, na.rm = TRUE
+    ) +
     geom_point(
-      aes(.data$shrunken, .data$y - 0.3),
+      aes(.data$second, .data$y - 0.3),
       shape = 5, size = 1, colour = contrast_colour, na.rm = TRUE
     ) +
     geom_text(

@@ -14,6 +14,7 @@
 #'
 #' @param python The interpreter of an environment to install into.
 #' @param extras `"compare"` adds EconML, for the causal forest in [compare_methods()].
+#'   `"word"` adds what writes `.docx` and `.rtf` files.
 #' @param source Where to get the core instead: the project's git URL (which may end in
 #'   `@commit`), the top folder of a clone, or a wheel.
 #' @return The path of the Python that has the core, invisibly.
@@ -23,8 +24,8 @@
 #' }
 #' @export
 install_core <- function(python = NULL, extras = character(), source = NULL) {
-  if (!all(extras %in% "compare")) {
-    input_error("`extras` can only be \"compare\".")
+  if (!all(extras %in% c("compare", "word"))) {
+    input_error("`extras` can only be \"compare\" and \"word\".")
   }
   usual <- is.null(source) && !length(extras)
   source <- resolve_source(source)

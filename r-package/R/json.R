@@ -68,7 +68,8 @@ column_types <- list(
   character = c(
     "covariate", "term", "group", "first", "second", "model", "selector", "method", "measure",
     "experiment", "label", "origin", "scale", "difference_measure", "ratio_measure", "note",
-    "difference_note", "ratio_note", "arm", "control", "visit", "grade"
+    "difference_note", "ratio_note", "arm", "control", "visit", "grade", "name_treated",
+    "name_control", "difference_method", "ratio_method"
   ),
   logical = c("selected", "modifier", "modifies"),
   integer = c("n", "n_treated", "n_control", "n_selected", "n_trials", "trial", "n_missing")
@@ -85,13 +86,13 @@ json_table <- function(columns) {
   list2DF(typed)
 }
 
-write_atomically <- function(text, path) {
+write_atomically <- function(content, path) {
   if (!rlang::is_string(path) || !dir.exists(dirname(path))) {
     input_error("`path` must be one file name, in a folder that exists.")
   }
   draft <- tempfile(".draft", dirname(path))
   on.exit(unlink(draft))
-  bytes <- utf8_bytes(text)
+  bytes <- if (is.raw(content)) content else utf8_bytes(content)
   writeBin(bytes, draft)
   if (file.size(draft) != length(bytes) || !file.rename(draft, path)) {
     input_error("'", path, "' could not be written. Check the disk and the permissions.")

@@ -104,7 +104,8 @@ labels_resolved <- function(arguments) {
       arguments[[role]] <- labelled_role(column, role)
       for (name in names(which(level_roles == role))) {
         labels <- attr(column, "labels", exact = TRUE)
-        arguments[[name]] <- unlist(lapply(arguments[[name]], as_level_of, labels, arguments[[role]]))
+        levels <- lapply(arguments[[name]], as_level_of, labels, arguments[[role]])
+        arguments[[name]] <- unlist(levels)
       }
     }
   }

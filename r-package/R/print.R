@@ -11,24 +11,26 @@ paragraphs <- function(texts) {
 }
 
 subgroup_lines <- function(table) {
-  note <- if (any(table$origin == "data-driven")) data_driven_note
-  c(aligned(report_table(table, usual_measure(table))), note)
+  c(aligned(report_table(table, usual_measure(table))), picked_note(table))
 }
 
 # Of one comparison.
 analysis_summary <- function(x) {
-  held_out <- if (nrow(x$projections)) unclass(x)[c("projections", "subgroups")]
-  list(benefits = who_benefits(x), subgroups = x[["subgroup_effects"]], held_out = held_out)
+  tables <- list(if (nrow(x$projections)) unclass(x)[c("projections", "subgroups")])
+  names(tables) <- if (is_corrected(x)) "corrected" else "held_out"
+  c(list(benefits = who_benefits(x), subgroups = x[["subgroup_effects"]]), tables)
 }
 
 analysis_lines <- function(x, ratio) {
-  held_out <- lapply(names(x$held_out), function(name) {
-    c("", paste("Held-out", name), aligned(effects_table(x$held_out[[name]], ratio)))
+  tables <- x[["held_out"]] %||% x[["corrected"]]
+  basis <- if (is.null(x[["held_out"]])) "Corrected" else "Held-out"
+  effects <- lapply(names(tables), function(name) {
+    c("", paste(basis, name), aligned(effects_table(tables[[name]], ratio)))
   })
   c(
     paragraphs(x$benefits),
     if (NROW(x$subgroups) > 1) c("", "Subgroups, on all rows", subgroup_lines(x$subgroups)),
-    unlist(held_out)
+    unlist(effects)
   )
 }
 
@@ -40,8 +42,8 @@ analysis_lines <- function(x, ratio) {
 #' @param x,object What [causalstabsel()] or [analyze()] returned.
 #' @param ... Unused.
 #' @return `summary()` gives a list of `facts`, `verdict`, `table`, `remarks`, `benefits`,
-#'   `subgroups`, `held_out` and `warnings`. With several arms, `by_arm` holds each one's
-#'   `benefits`, `subgroups` and `held_out`.
+#'   `subgroups`, `held_out` (or `corrected`) and `warnings`. With several arms, `by_arm` holds each
+#'   one's `benefits` and tables.
 #' @examples
 #' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
 #' analysis

@@ -2,6 +2,14 @@ is_analysis <- function(x) {
   inherits(x, "causalstabsel_analysis")
 }
 
+is_held_out <- function(x) {
+  is_analysis(x) && length(x$holdout_rows) > 0
+}
+
+is_corrected <- function(x) {
+  is_analysis(x) && !is_held_out(x)
+}
+
 selection_of <- function(x) {
   result <- if (is_analysis(x)) x$result else x
   if (!inherits(result, "causalstabsel")) {
@@ -106,7 +114,7 @@ select_modifiers <- function(x, target_fdr = NULL, target_fp = NULL, threshold =
 #' A result as a data frame
 #'
 #' `as.data.frame()` and `tidy()` give a row for each covariate, strongest first; `tidy()` of an
-#' analysis gives its held-out projections. `glance()` gives one row for the whole fit.
+#' analysis gives its projections. `glance()` gives one row for the whole fit.
 #'
 #' @inheritParams write_result
 #' @param ... Unused.

@@ -8,14 +8,15 @@ result_fields <- c(
   "overlap", "settings", "versions", "warnings"
 )
 # Results saved in format 1 lack these.
-later_scores <- c("ranks", "efp_errors", "q_value_errors")
+later_scores <- c("ranks", "efp_errors", "q_value_errors", "priors")
 later_fields <- c(
   later_scores, "sets", "joint_pairs", "monte_carlo", "ratio", "detectable", "detectable_per",
   "arm_effects", "arm_tests", "dose_curves", "dropout", "grades"
 )
 analysis_fields <- c("result", "ate", table_fields, "holdout_rows", "warnings")
 later_parts <- c(
-  "ratio", "subgroup_effects", "predictor", "validation", "rule", "arm_effects", "dose_curves"
+  "ratio", "subgroup_effects", "predictor", "validation", "rule", "arm_effects", "dose_curves",
+  "cut_points"
 )
 
 required <- function(data, fields) {
@@ -148,7 +149,9 @@ new_analysis <- function(data) {
     by_arm <- function() read_present(own, lapply(own, function(one) readers[[field]]))
     x[[field]] <- if (has_several_arms(x)) by_arm() else readers[[field]](own)
   }
-  x <- read_present(x, list(subgroup_effects = function(own) as_subgroups(json_table(own))))
+  x <- read_present(x, list(
+    subgroup_effects = function(own) as_subgroups(json_table(own)), cut_points = json_table
+  ))
   x$arms <- held_out_arms(x)
   x[table_fields] <- lapply(x[table_fields], json_table)
   x$holdout_rows <- as.integer(complete_numbers(x$holdout_rows)) + 1L

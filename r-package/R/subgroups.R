@@ -43,9 +43,10 @@ covariate_labels <- function(labels, x) {
 #' @param arm With several arms, the one to plot. By default all are.
 #' @return A data frame with a row for all patients, then one for each group. For each arm it has
 #'   `n_`, `events_` and `mean_` (for censored times, events for each unit of time). `difference`
-#'   and `ratio` each come with `_low`, `_high`, `_p_interaction`, `_shrunken` and the name of their
-#'   `_measure`; a `_note` gives the reason for any gap. `origin` says how the covariate came to be
-#'   shown. With several arms the rows come for each `arm` in turn, against the `control`.
+#'   and `ratio` each come with `_low`, `_high`, `_p_interaction`, `_p_trend`, `_shrunken`, their
+#'   `_measure` and `_method`; a `_note` gives the reason for any gap. `origin` says how the
+#'   covariate came to be shown. With several arms the rows come for each `arm` in turn, against the
+#'   `control`.
 #' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
 #' table <- subgroup_effects(
 #'   I(bweight < 2500) ~ mage + fbaby + medu, load_birthweight(), mbsmoke,

@@ -12,7 +12,7 @@ rows_text <- function(x) {
     result$n_used, round(length(x[["holdout_rows"]]) / result$study$copies %||% 1),
     result$study$n_incomplete, result$study$n_zero_weight %||% 0, result$study$n_other_arms
   )
-  first <- if (is_analysis(x)) "for discovery" else "analysed"
+  first <- if (is_held_out(x)) "for discovery" else "analysed"
   kinds <- c(first, "held out", "left out as incomplete", "of weight zero", "in other arms")
   paste(number(counts)[counts > 0], kinds[counts > 0], collapse = ", ")
 }
@@ -32,10 +32,25 @@ design_counts <- function(study, dropout) {
   )
 }
 
+priors_text <- function(result, most = 6) {
+  priors <- result[["priors"]]
+  if (length(unique(priors)) < 2) {
+    return(if (length(priors)) "equal")
+  }
+  others <- priors[priors != 1]
+  named <- utils::head(others[order(-others)], most)
+  paste0(
+    paste(names(named), number(named), collapse = ", "),
+    if (length(others) > most) sprintf(" and %s more", count_text(length(others) - most)),
+    if (length(others) < length(priors)) "; the others 1",
+    if (result$settings$priors == "given") " (as given)" else " (prognostic)"
+  )
+}
+
 facts <- function(x) {
   result <- selection_of(x)
   study <- result$study
-  held <- if (is_analysis(x)) ", held out"
+  held <- if (is_held_out(x)) ", held out"
   kind <- if (is_relative(result)) paste(", as a", tolower(words_of(result)$difference))
   c(
     Rows = rows_text(x),
@@ -47,7 +62,9 @@ facts <- function(x) {
     "Overall ratio" = if (!is.null(x[["ratio"]])) paste0(interval(x$ratio, TRUE), held),
     "Average effect" = if (!has_several_arms(x)) paste0(interval(x$ate), kind, held),
     "Any modification" = if (!is.null(result$global_p_value)) p_text(result$global_p_value),
-    Target = paste0(target_text(result), ", ", result$settings$error_control)
+    Target = paste0(target_text(result), ", ", result$settings$error_control),
+    "Prior weights" = priors_text(result),
+    Estimates = if (is_corrected(x)) "on the same rows, corrected for the selection"
   )
 }
 
@@ -114,21 +131,41 @@ detectable_text <- function(result) {
 }
 
 rule_text <- function(rule, ratio) {
-  sides <- intervals(rule$effects, c("estimate", "ci_low", "ci_high"), ratio)
+  both <- function(start) {
+    sides <- intervals(rule$effects, paste0(start, c("estimate", "ci_low", "ci_high")), ratio)
+    sprintf("it is %s there and %s elsewhere", sides[1], sides[2])
+  }
   test <- rule$effects$joint_p_value[1]
-  sprintf(
-    "The %s is higher where %s. In held-out rows it is %s there and %s elsewhere%s.",
-    if (ratio) "ratio" else "effect", rule$text, sides[1], sides[2],
-    if (is.na(test) || anyNA(rule$effects$estimate)) "" else paste0(", ", p_text(test))
-  )
+  ending <- if (is.na(test) || anyNA(rule$effects$estimate)) "" else paste0(", ", p_text(test))
+  opening <- sprintf("The %s is higher where %s.", if (ratio) "ratio" else "effect", rule$text)
+  if (is.null(rule$effects[["raw_estimate"]])) {
+    return(sprintf("%s In held-out rows %s%s.", opening, both(""), ending))
+  }
+  sprintf("%s Cross-fitted and corrected, %s%s. Raw, %s.", opening, both(""), ending, both("raw_"))
 }
 
-validation_text <- function(validation, ratio) {
-  slope <- validation$slope
+# Of the rule's own cuts.
+cut_texts <- function(x) {
+  pieces <- x$rule$conditions
+  places <- match(x[["cut_points"]]$covariate, vapply(pieces, function(one) one$covariate, ""))
+  vapply(which(!is.na(places)), function(row) {
+    numbers <- unlist(x$cut_points[row, c("cut", "ci_low", "ci_high")])
+    dated <- identical(pieces[[places[row]]]$habits$unit, "date")
+    texts <- if (dated) format(.Date(floor(numbers))) else sprintf("%.10g", numbers)
+    sprintf(
+      "The cut in %s, at %s, has a 95%% interval of %s to %s.", x$cut_points$covariate[row],
+      texts[1], texts[2], texts[3]
+    )
+  }, "")
+}
+
+validation_text <- function(x, ratio) {
+  slope <- x$validation$slope
   paste0(
-    "Held out, the predicted effects have ",
+    if (is_corrected(x)) "Cross-fitted and corrected" else "Held out",
+    ", the predicted effects have ",
     if (!is.null(slope)) sprintf("a calibration slope of %s and ", interval(slope)),
-    "a rank-weighted average effect of ", interval(validation$rate),
+    "a rank-weighted average effect of ", interval(x$validation$rate),
     if (ratio) " on the log scale", "."
   )
 }
@@ -136,7 +173,7 @@ validation_text <- function(validation, ratio) {
 who_benefits <- function(x) {
   ratio <- is_relative(selection_of(x))
   c(
-    if (!is.null(x[["rule"]])) rule_text(x$rule, ratio),
-    if (!is.null(x[["validation"]])) validation_text(x$validation, ratio)
+    if (!is.null(x[["rule"]])) paste(c(rule_text(x$rule, ratio), cut_texts(x)), collapse = " "),
+    if (!is.null(x[["validation"]])) validation_text(x, ratio)
   )
 }

@@ -1,7 +1,20 @@
 # Tables as text, with readable headings. The core's tables.py gives the same.
 
-data_driven_note <-
+# Whether a subgroup table has estimates that a selection on its own rows has moved.
+has_corrections <- function(table) {
+  moved <- function(name) any(table[[paste0(name, "_corrected")]] != table[[name]], na.rm = TRUE)
+  moved("difference") || moved("ratio")
+}
+
+picked_note <- function(table) {
+  if (!any(table$origin == "data-driven")) {
+    return(NULL)
+  }
+  if (has_corrections(table)) {
+    return("* Picked from these data. Only the corrected column allows for that.")
+  }
   "* Picked from these data, so the differences between its groups are optimistic."
+}
 
 intervals <- function(table, columns, ratio) {
   as.character(do.call(Map, c(with_interval, unname(table[columns]), list(ratio = ratio))))
@@ -31,6 +44,10 @@ effects_table <- function(table, ratio) {
   columns$Rows <- count_text(table$n)
   heading <- paste(if (ratio) "Ratio" else "Effect", "(95% CI)")
   columns[[heading]] <- intervals(table, c("estimate", "ci_low", "ci_high"), ratio)
+  if (!is.null(table[["raw_estimate"]])) {
+    raw <- c("raw_estimate", "raw_ci_low", "raw_ci_high")
+    columns[["Raw (95% CI)"]] <- intervals(table, raw, ratio)
+  }
   c(columns, list("Interaction p" = joint_tests(table$joint_p_value, table$covariate)))
 }
 
@@ -53,7 +70,10 @@ arm_column <- function(table, arm, heading, side) {
 
 report_table <- function(table, measure) {
   named <- function(ending) paste0(measure, ending)
-  shown <- function(ending) intervals(table, named(c(ending, "_low", "_high")), measure == "ratio")
+  shown <- function(middle, ends = middle) {
+    intervals(table, named(c(middle, paste0(ends, c("_low", "_high")))), measure == "ratio")
+  }
+  trends <- table[[named("_p_trend")]]
   marked <- paste0(table$label, ifelse(table$origin == "data-driven", "*", ""))
   keys <- paste(table[["arm"]], table$covariate, sep = "\n")
   if (!is.null(table[["arm"]])) {
@@ -64,39 +84,12 @@ report_table <- function(table, measure) {
     arm_column(table, "treated", "Treated", ">"),
     arm_column(table, "control", "Control", "<="),
     stats::setNames(list(shown("")), paste(table[[named("_measure")]][1], "(95% CI)")),
-    list(
-      Shrunken = sub(" [(].*|^not estimable", "", shown("_shrunken")),
-      "Interaction p" = joint_tests(table[[named("_p_interaction")]], keys)
-    )
+    if (has_corrections(table)) {
+      list("Corrected (95% CI)" = shown("_corrected"))
+    } else {
+      list(Shrunken = sub(" [(].*|^not estimable", "", shown("_shrunken", "")))
+    },
+    list("Interaction p" = joint_tests(table[[named("_p_interaction")]], keys)),
+    if (!all(is.na(trends))) list("Trend p" = once(chance(trends), keys))
   )
-}
-
-#' Save a table as CSV
-#'
-#' Text is quoted, and if a spreadsheet would run it as a formula, an apostrophe goes before it.
-#'
-#' @param table A data frame, such as [subgroup_effects()] gives.
-#' @inheritParams write_result
-#' @return `path`, invisibly.
-#' @examples
-#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
-#' save_table(analysis$subgroups, tempfile(fileext = ".csv"))
-#' @export
-save_table <- function(table, path) {
-  if (!is.data.frame(table)) {
-    input_error("`table` must be a data frame, such as `subgroup_effects` gives.")
-  }
-  cells <- function(values) {
-    text <- if (is.numeric(values)) sprintf("%.15g", values) else as_utf8(as.character(values))
-    if (!is.numeric(values) && !is.logical(values)) {
-      starts <- utf8ToInt("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")
-      first <- vapply(sub("^ +", "", text), function(one) utf8ToInt(one)[1], 0L)
-      guard <- ifelse(first %in% starts, "'", "")
-      text <- sprintf("\"%s%s\"", guard, gsub("\"", "\"\"", text, fixed = TRUE))
-    }
-    replace(text, is.na(values), "")
-  }
-  rows <- do.call(paste, c(unname(lapply(table, cells)), sep = ","))
-  lines <- c(paste(cells(names(table)), collapse = ","), rows)
-  write_atomically(paste0("\ufeff", paste0(lines, "\n", collapse = "")), path)
 }

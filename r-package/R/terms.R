@@ -163,7 +163,8 @@ stratifiers <- function(term) {
 with_stratifiers <- function(columns, listed) {
   for (name in setdiff(names(columns), listed)) {
     one <- columns[[name]]
-    matched <- length(unique(one)) > max(if (length(one) > 60) 20 else 7, length(one) / 7) && length(listed)
+    most <- max(if (length(one) > 60) 20 else 7, length(one) / 7)
+    matched <- length(unique(one)) > most && length(listed)
     columns[[name]] <- if (!matched) if (is.numeric(one) && !is.object(one)) factor(one) else one
   }
   columns

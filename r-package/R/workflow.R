@@ -7,8 +7,9 @@
 #' @param x A formula, or a matrix or data frame of covariates.
 #' @param ... The other arguments of [causalstabsel()]: `data` and `treatment` after a formula, or
 #'   `y` and `treatment` after covariates, and any option.
-#' @param holdout,holdouts The share of rows held out.
-#' @param covariates Prespecified covariates whose held-out effects are wanted, selected or not.
+#' @param holdout,holdouts The share of rows held out. With 0, all rows select, and the estimates
+#'   are corrected for having been chosen.
+#' @param covariates Prespecified covariates whose effects are wanted, selected or not.
 #' @param n_groups Groups at round quantiles, for a number without `cuts` and for predictions.
 #' @param cuts A named list of cut points. A group holds its upper end.
 #' @param labels Readable names for covariates, as a named vector. haven's are used otherwise.
@@ -22,6 +23,10 @@
 #'   If anything was selected it has a `rule`, with its `text` and held-out `effects`, and a
 #'   `validation` of [predict()][predict.causalstabsel_analysis]: effects by `quantiles` of the
 #'   prediction, a calibration `slope`, and the rank-weighted average effect `rate` and its `curve`.
+#'   `cut_points` has the `cut` in each continuous modifier, from `ci_low` to `ci_high`.
+#'   With `holdout = 0`, what would be held out is corrected for the selection instead. Tables then
+#'   also have `raw_estimate`, `raw_ci_low` and `raw_ci_high`, and `subgroup_effects` has
+#'   `_corrected` columns beside its raw ones.
 #'   With several arms, `arms` takes the place of `ate` and `ratio`: see [for_arm()].
 #'
 #'   `sensitivity()` gives a data frame with a row for each covariate in each run. `n_selected`
@@ -73,7 +78,8 @@ aipw_scores <- function(x, ...) {
     counts <- ifelse(is.nan(own), 0, attr(study, "counts") %||% 1)
     sums <- rowsum(cbind(counts * replace(own, is.nan(own), 0), counts), attr(study, "input_rows"))
     sums <- sums[sums[, 2] > 0, , drop = FALSE]
-    replace(rep(NA_real_, attr(study, "n_input")), as.integer(rownames(sums)), sums[, 1] / sums[, 2])
+    everyone <- rep(NA_real_, attr(study, "n_input"))
+    replace(everyone, as.integer(rownames(sums)), sums[, 1] / sums[, 2])
   }
   if (is.list(scores)) list2DF(lapply(scores, placed)) else placed(scores)
 }
@@ -88,20 +94,4 @@ aipw_regressions <- function(x, ...) {
 #' @export
 correlated_pairs <- function(x, top = 10) {
   call_core("correlated_pairs", list(x = x, top = top))
-}
-
-#' Write an HTML report
-#'
-#' One self-contained page with the tables, plots, warnings, settings and a methods paragraph.
-#' Needs the Python core.
-#'
-#' @inheritParams write_result
-#' @param title The page's heading.
-#' @return `path`, invisibly.
-#' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
-#' analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))
-#' write_report(analysis, tempfile(fileext = ".html"))
-#' @export
-write_report <- function(x, path, title = "Effect modifiers") {
-  write_atomically(call_core("report", list(saved = saved_json(x), title = title)), path)
 }

@@ -15,6 +15,10 @@ from .result import Result
 class Analysis(Presentable, AnalysisData):
     """What ``analyze`` returns. Intervals are 95%, and not adjusted for multiplicity.
 
+    With ``holdout=0`` all rows are discovery rows, and what is "held out" below is instead
+    corrected for the selection. Tables then also have ``raw_estimate``, ``raw_ci_low`` and
+    ``raw_ci_high``, and ``subgroup_effects`` has ``_corrected`` columns beside its raw ones.
+
     With several arms, each table has an ``arm`` column; ``rule``, ``validation`` and ``predictor``
     are mappings by arm; and ``arms`` takes the place of ``ate`` and ``ratio``. ``for_arm`` gives
     one arm's part.
@@ -31,7 +35,11 @@ class Analysis(Presentable, AnalysisData):
     subgroups : DataFrame
         Held out: the effect in each level or quantile group. ``joint_p_value`` tests equality.
     curves : DataFrame
-        Held out: a smooth effect along each numeric modifier, with a pointwise band.
+        Held out: the effect along each numeric modifier, with a pointwise band. It is smooth,
+        but for a jump at a cut where the discovery rows plainly show a step.
+    cut_points : DataFrame
+        Discovery: the rule's ``cut`` in each continuous modifier, or else its best one, from
+        ``ci_low`` to ``ci_high``. The interval spans all values if a slope fits as well as a step.
     dose_curves : DataFrame or None
         Held out: the response to a dose, in all patients and in each of the ``subgroups``.
     univariate, multivariate : DataFrame

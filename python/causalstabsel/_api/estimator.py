@@ -65,6 +65,9 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         Estimated propensities stay this far from 0 and 1 wherever they divide.
     winsorize : float, optional
         The share of doubly robust pseudo-outcomes pulled in at each tail, for the selection only.
+    priors : "auto", "equal" or mapping
+        Relative weights on covariates by name, fixed before seeing the data; the others have 1.
+        "auto" favours a little those that plainly predict the outcome.
 
     Attributes
     ----------
@@ -107,6 +110,7 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         nuisance_folds: int | None = None,
         propensity_clip: float = 0.01,
         winsorize: float | None = None,
+        priors: Any = "auto",
     ) -> None:
         self.target_fdr = target_fdr
         self.target_fp = target_fp
@@ -127,6 +131,10 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
         self.nuisance_folds = nuisance_folds
         self.propensity_clip = propensity_clip
         self.winsorize = winsorize
+        self.priors = priors
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"priors": "auto"} | state)  # which earlier releases' pickles lack
 
     def fit(
         self,

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from .._output.console import summary_text
-from .._output.report import render_notebook, render_report
+from .._output.report import render_notebook
 from .._results.files import PathLike, write_atomically
 from .._results.storage import to_json, to_plain
+from .saving import kind_of, report_content
 
 
 class Presentable:
@@ -14,8 +15,11 @@ class Presentable:
         return write_atomically(path, to_json(self))
 
     def report(self, path: PathLike, title: str = "Effect modifiers") -> Path:
-        """Write one self-contained HTML page: tables, plots, warnings, settings and methods."""
-        return write_atomically(path, render_report(self, title))
+        """Write one self-contained HTML page: tables, plots, warnings, settings and methods.
+
+        A ``path`` that ends in .docx gets a Word document, which needs the extra "word".
+        """
+        return write_atomically(path, report_content(self, kind_of(path), title))
 
     def summary(self) -> str:
         """The findings as text."""

@@ -23,6 +23,7 @@ from .._models.nuisance.scores.scores import StudyScores
 from .._models.views import Views
 from .._numerics.parallel import Workers, single_threaded_blas
 from .._selection.caveats import bound_notes, extrapolation_notes, resolution_notes
+from .._selection.evidence import Evidence
 from .._selection.memory import require_room
 from .._selection.paths.subsamples import draw_plan
 from .._selection.selection import Selection, select
@@ -66,6 +67,7 @@ def _by_input(found: Selection, study: Study, model: ScaleModel) -> dict[str, An
         "detectable": sizes,
         "detectable_per": kinds,
         "covariates": list(study.input_names),
+        "priors": pd.Series(padded(found.priors, 1), study.input_names),
         "efp": padded(found.scored.efp, p),
         "efp_errors": padded(found.scored.efp_errors, 0),
         "q_values": padded(found.scored.q_values, 1),
@@ -126,14 +128,16 @@ def _with_curves(result: Result, study: Study, scores: StudyScores) -> Result:
 class Fit:
     result: Result
     scores: list[StudyScores]  # of each comparison
+    evidence: list[Evidence]  # on which the selection rests, if that was asked for
 
 
 def check_fit(study: Study, settings: Settings) -> None:
+    settings.priors.check(study.input_names, study.names, study.intake["adjusted_for"])
     study.assignment.check_configuration(settings.configuration)
     study.outcome.scale.check_configuration(settings.configuration)
 
 
-def select_modifiers(study: Study, settings: Settings) -> Fit:
+def select_modifiers(study: Study, settings: Settings, with_evidence: bool = False) -> Fit:
     check_fit(study, settings)
     with Workers(settings.n_jobs, settings.progress) as workers:
         views = Views(study, settings, workers)
@@ -145,7 +149,7 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         fitted = fit_comparisons(views, plan.fold, notes)
         nuisances, scores = fitted[0], [own.scores for own in fitted]
         notes += extrapolation_notes(settings.configuration, nuisances.propensity)
-        found = select(views, plan, fitted)
+        found = select(views, plan, fitted, with_evidence)
         overall = overall_effects(scores)
 
     result = Result(
@@ -171,7 +175,7 @@ def select_modifiers(study: Study, settings: Settings) -> Fit:
         versions=dict(_versions()),
         warnings=notes,
     )
-    return Fit(_with_curves(result, study, scores[0]), scores)
+    return Fit(_with_curves(result, study, scores[0]), scores, list(found.evidence))
 
 
 def scores_of(study: Study, settings: Settings, notes: list[str]) -> list[StudyScores]:

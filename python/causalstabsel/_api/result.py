@@ -30,6 +30,8 @@ class Result(Presentable, ResultData):
         ``selected_sets``. None under ``error_control="bound"``.
     joint_pairs : list
         The pairs behind ``interactions``, whether selected or not.
+    priors : Series
+        The relative weight that the selection gave each covariate, by name. The usual one is 1.
     monte_carlo : dict
         The pairs of subsamples and the replays that were spent.
     arms : DataFrame

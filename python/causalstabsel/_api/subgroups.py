@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimation.chosen.corrected import Choice
 from .._estimation.groups import report_groups
 from .._estimation.tables import stacked
 from .._estimation.trial_table import Grouping, baseline_grouping, trial_table
@@ -87,18 +88,20 @@ def subgroup_table_of(
     layout: Layout,
     by_risk: bool,
     notes: list[str],
+    choice: Choice | None = None,
 ) -> pd.DataFrame:
     """``origins`` says how each covariate came to be shown."""
     both = replace(study, outcome=study.outcome.with_ratio(study.assignment))
     groupings, tables = [], {}
     for name, origin in origins.items():
-        groups = layout.groups(study, name)
-        groupings.append(Grouping(name, layout.labels.get(name, name), origin, *groups))
+        groups, column = layout.groups(study, name), study.shown_columns([name]).column(0)
+        values = None if column.kind == "factor" else column.values
+        groupings.append(Grouping(name, layout.labels.get(name, name), origin, *groups, values))
     for own, found in zip(study.comparisons, scores_of(both, settings, notes), strict=True):
-        shown = [replace(one, codes=one.codes[own.rows]) for one in groupings]
+        shown = [one.take(own.rows) for one in groupings]
         if by_risk:
             shown += baseline_grouping(own.study, found.prognosis, layout.n_groups)
-        tables[own.arm] = trial_table(own.study, shown, found)
+        tables[own.arm] = trial_table(own.study, shown, found, choice and choice.take(own.rows))
     return stacked(tables, control=study.assignment.labels[0])
 
 
@@ -147,8 +150,8 @@ def subgroup_effects(
     DataFrame
         A row for all patients, then one for each group. For each arm it has ``n_``, ``events_``
         and ``mean_`` (for censored times, events for each unit of time). ``difference`` and
-        ``ratio`` each come with ``_low``, ``_high``, ``_p_interaction``, ``_shrunken`` and the
-        name of their ``_measure``; a ``_note`` gives the reason for any gap.
+        ``ratio`` each come with ``_low``, ``_high``, ``_p_interaction``, ``_p_trend``,
+        ``_shrunken``, their ``_measure`` and ``_method``; a ``_note`` gives the reason for any gap.
         ``origin`` says how the covariate came to be shown. With several arms the rows come for
         each ``arm`` in turn, against the ``control``.
     """

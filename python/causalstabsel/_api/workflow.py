@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimation.chosen.corrected import Choice
 from .._estimation.correlations import correlation_table
 from .._estimation.effect_tables import multivariate_table, univariate_table
 from .._estimation.inference import overall_effects
@@ -21,7 +22,7 @@ from .._study.assignment.assignment import Assignment
 from .._study.outcomes.scales import DIFFERENCE
 from .._study.study import Study
 from .analysis import Analysis
-from .held_out import estimates_by_arm
+from .estimates import estimates_by_arm
 from .options import read_call, read_settings
 from .procedure import check_fit, scores_of, select_modifiers
 from .subgroups import known_covariates, origins_of, read_layout, subgroup_table_of
@@ -30,14 +31,16 @@ _SELECTORS = ("auto", "xgboost")
 
 
 def _split(study: Study, settings: Settings, holdout: Any) -> tuple[Study, Study]:
-    share = check_number("holdout", holdout, 0, 1)
+    """The rows that select, and those that estimate: with no holdout, the same."""
+    if not (share := check_number("holdout", holdout, 0, 1, closed=True)):
+        return study, study
     held = study.sample.split(study.assignment.balance, share, settings.generator("split"))
     try:
         return study.take(np.flatnonzero(~held)), study.take(np.flatnonzero(held))
     except InputError as error:
         raise InputError(
             f"Holding out {share:.0%} of the rows leaves a part that cannot be analysed. Change "
-            f"`holdout`, or fit on all rows. In that part: {error}"
+            f"`holdout`, or set it to 0. In that part: {error}"
         ) from None
 
 
@@ -60,9 +63,10 @@ def analyze(
     X, y, treatment
         As in ``CausalStabSel.fit``.
     holdout : float, default=0.3
-        The share held out. The split is stratified by arm and keeps clusters whole.
+        The share held out. The split is stratified by arm and keeps clusters whole. With 0, all
+        rows select, and the estimates are corrected for having been chosen.
     covariates : list of str, optional
-        Prespecified covariates whose held-out effects are wanted, selected or not.
+        Prespecified covariates whose effects are wanted, selected or not.
     n_groups : int, default=4
         Quantile groups for a numeric covariate, and for the predicted effect.
     cuts, labels : mapping, optional
@@ -75,21 +79,29 @@ def analyze(
     extra = known_covariates(covariates, study, "covariates")
     check_fit(study, settings)
     discovery, rest = _split(study, settings, holdout)
-    fit = select_modifiers(discovery, settings)
+    if (whole := rest is discovery) and not settings.configuration.calibrated:
+        raise InputError(
+            "Estimates can be corrected for a calibrated selection, but not for the paper's bound. "
+            "Give a `holdout` above 0, or set `error_control` to 'calibrated'."
+        )
+    fit = select_modifiers(discovery, settings, with_evidence=whole)
     result, held_notes = replace(fit.result, **outcome_tables(study)), list[str]()
-    later = scores_of(rest, settings, held_notes)
+    later = fit.scores if whole else scores_of(rest, settings, held_notes)
     notes = result.warnings + [f"In the held-out rows: {note}" for note in held_notes]
     shown = list(dict.fromkeys([*result.selected, *extra]))
     origins = origins_of(extra, result.selected)
     with single_threaded_blas():
+        choice = (
+            Choice.of(fit.evidence, study.n_rows, settings.generator("luck")) if whole else None
+        )
         analysis = Analysis(
             result=result,
             **overall_effects(later),
-            **estimates_by_arm(discovery, fit, rest, later, shown, layout, settings, notes),
+            **estimates_by_arm(discovery, fit, rest, later, choice, shown, layout, settings, notes),
             correlations=correlation_table(discovery.shown_columns(discovery.names), 10),
-            holdout_rows=rest.rows,
+            holdout_rows=rest.rows[:0] if whole else rest.rows,
             warnings=notes,
-            subgroup_effects=subgroup_table_of(study, settings, origins, layout, True, []),
+            subgroup_effects=subgroup_table_of(study, settings, origins, layout, True, [], choice),
         )
     warn_all(notes)
     return analysis

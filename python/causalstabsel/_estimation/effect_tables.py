@@ -1,6 +1,6 @@
 """How AIPW scores vary with covariates: projections, subgroups, curves and regressions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,11 @@ from .._models.nuisance.scores.scores import Scores
 from .._numerics.parallel import Workers
 from .._types import Array
 from .group_effects import Rows, group_means, score_test
-from .groups import MISSING_LABEL, MOST_SEPARATE_VALUES, level_groups
+from .groups import MISSING_LABEL, is_continuous, level_groups
 from .tables import typed_table
 
 CURVE_POINTS = 50
+_BESIDE = 1e-6  # of a curve's range: how far beyond a jump it goes on
 
 
 def regression_terms(column: Column) -> tuple[Array, list[str]]:
@@ -38,7 +39,7 @@ def regression_terms(column: Column) -> tuple[Array, list[str]]:
     return (codes[:, None] == others) * 1.0, [f"{labels[k]} vs {labels[reference]}" for k in others]
 
 
-def _is_estimable(term: Array, scores: Scores) -> bool:
+def is_estimable(term: Array, scores: Scores) -> bool:
     """A term that sets a few rows apart from a common value needs enough of those rows."""
     common = term == np.median(term)
     return bool(
@@ -70,7 +71,7 @@ def _regress(matrix: Array, terms: list[tuple[str, str]], scores: Scores) -> Row
     centred = matrix - matrix.mean(axis=0)
     kept = independent_columns(matrix)
     fit = scores.regress(np.column_stack([np.ones(len(matrix)), centred[:, kept]]))
-    usable = np.array([_is_estimable(matrix[:, k], scores) for k in kept], bool)
+    usable = np.array([is_estimable(matrix[:, k], scores) for k in kept], bool)
     sparse = {terms[k][0] for k in kept[~usable]}
     kept, weights = kept[usable], np.eye(len(kept) + 1)[1:][usable]
     inference = scores.shown(fit.combine(weights))
@@ -133,20 +134,32 @@ def subgroup_table(groups: Mapping[str, tuple[Array, list[str]]], scores: Scores
     return typed_table("subgroups", rows)
 
 
-def curve_table(table: Table, positions: Any, scores: Scores) -> pd.DataFrame:
-    """A natural spline through the scores, over the central 95% of each numeric covariate."""
+def curve_table(
+    table: Table, positions: Any, scores: Scores, jumps: Sequence[tuple[str, float]]
+) -> pd.DataFrame:
+    """A natural spline through the scores, over the central 95% of each numeric covariate.
+
+    It may break at ``jumps``, each a covariate and a cut.
+    """
     rows: Rows = []
     for j in positions:
         seen = ~np.isnan(table.values[:, j])
         values = table.values[seen, j]
-        if table.kinds[j] != "number" or len(np.unique(values)) <= MOST_SEPARATE_VALUES:
+        if table.kinds[j] != "number" or not is_continuous(table.column(j)):
             continue
-        low, high = np.quantile(values, [0.025, 0.975])
-        grid = np.linspace(low, high, CURVE_POINTS)
-        both = Table([""], np.append(values, grid)[:, None], ["number"], [()])
-        basis, part = build_design(both, True, Workers()).matrix.astype(float), scores.take(seen)
+        part, (low, high) = scores.take(seen), np.quantile(values, [0.025, 0.975])
         if not part.can_estimate(np.ones(len(values), bool)):
             continue
+        cuts = [cut for name, cut in jumps if name == table.names[j] and low < cut < high]
+        cuts = [cut for cut in cuts if all(map(part.can_estimate, (values > cut, values <= cut)))]
+        ends = [*cuts, *(cut + _BESIDE * (high - low) for cut in cuts)]
+        grid = np.sort([*np.linspace(low, high, CURVE_POINTS), *ends])
+        both = Table([""], np.append(values, grid)[:, None], ["number"], [()])
+        basis = build_design(both, True, Workers()).matrix.astype(float)
+        for cut in cuts:
+            wider = np.column_stack([basis, both.values[:, 0] > cut])
+            if len(independent_columns(wider[: len(values), 1:])) == basis.shape[1]:
+                basis = wider
         fit = part.regress(basis[: len(values)])
         band = pd.DataFrame(scores.shown(fit.combine(basis[len(values) :])))
         rows += band.assign(covariate=table.names[j], value=grid).to_dict("records")

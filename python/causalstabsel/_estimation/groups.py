@@ -13,6 +13,11 @@ MOST_SEPARATE_VALUES = 5
 MISSING_LABEL = "(missing)"
 
 
+def is_continuous(column: Column) -> bool:
+    values = column.values[~np.isnan(column.values)]
+    return not column.levels and len(np.unique(values)) > MOST_SEPARATE_VALUES
+
+
 def value_label(column: Column, value: float) -> str:
     if np.isnan(value):
         return MISSING_LABEL

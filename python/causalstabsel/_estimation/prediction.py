@@ -41,6 +41,10 @@ class EffectFunction:
             total += term["coefficient"] * math.prod(map(evaluate, term["pieces"]))
         return total
 
+    def on(self, table: Table, n_rows: int) -> Array:
+        """The linear value on a study's own rows."""
+        return self.linear(lambda piece: on_table(piece, table), n_rows)
+
     def shown(self, linear: Array) -> Array:
         return np.exp(linear) if self.logarithmic else linear
 

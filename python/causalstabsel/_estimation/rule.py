@@ -35,7 +35,8 @@ class Rule:
     conditions : list of dict
         A missing value or an unseen level never meets one.
     effects : DataFrame
-        On held-out rows, inside and outside the rule. ``joint_p_value`` tests their equality.
+        Inside and outside the rule: held out or, with no holdout, cross-fitted and corrected.
+        ``joint_p_value`` tests their equality.
     array_columns : list of str or None
         The names that an array's columns take, if the fit was of an array.
     """
@@ -144,9 +145,22 @@ def _best_split(
     return join, chosen
 
 
-def learn_rule(
-    table: Table, scores: Scores, held: Table, held_scores: Scores, array_columns: list[str] | None
-) -> Rule | None:
+@dataclass(frozen=True)
+class Split:
+    """A rule before its effects are estimated."""
+
+    text: str
+    join: str
+    conditions: list[PlainPiece]
+
+    def met(self, table: Table) -> Array:
+        return _met(self.join, (on_table(piece, table) for piece in self.conditions))
+
+    def with_effects(self, effects: pd.DataFrame, array_columns: list[str] | None) -> Rule:
+        return Rule(**vars(self), effects=effects, array_columns=array_columns)
+
+
+def find_split(table: Table, scores: Scores) -> Split | None:
     """``table`` has the selected covariates, strongest first. None if no split will do."""
     values, weights = scores.linearised
     centred = weights * (values - np.average(values, weights=weights))
@@ -159,14 +173,10 @@ def learn_rule(
     join, chosen = _best_split([own for own in offers if len(own.masks)], parts)
     if not chosen:
         return None
-    conditions = [piece for _, piece in chosen]
-    outside = ~_met(join, (on_table(piece, held) for piece in conditions))
-    rows = group_means(outside.astype(np.intp), 2, held_scores)
+    return Split(f" {join} ".join(text for text, _ in chosen), join, [one for _, one in chosen])
+
+
+def sides_table(inside: Array, scores: Scores) -> pd.DataFrame:
+    rows = group_means((~inside).astype(np.intp), 2, scores)
     sides = [row | {"group": name} for name, row in zip(("Inside", "Outside"), rows, strict=True)]
-    return Rule(
-        text=f" {join} ".join(text for text, _ in chosen),
-        join=join,
-        conditions=conditions,
-        effects=typed_table("sides", sides),
-        array_columns=array_columns,
-    )
+    return typed_table("sides", sides)

@@ -17,10 +17,12 @@ _EFFECT_PARTS = (
     "_low",
     "_high",
     "_p_interaction",
+    "_p_trend",
     "_shrunken",
     "_shrunken_low",
     "_shrunken_high",
 )
+_DESCRIPTIONS = ("name_treated", "name_control", "difference_method", "ratio_method")
 _COLUMNS = TABLE_COLUMNS | {
     "subgroup_effects": (
         "covariate",
@@ -29,7 +31,9 @@ _COLUMNS = TABLE_COLUMNS | {
         *(f"{name}{part}" for name in ("difference", "ratio") for part in _EFFECT_PARTS),
         *("label", "origin", "scale", "difference_measure", "ratio_measure"),
         *("difference_note", "ratio_note"),
+        *_DESCRIPTIONS,
     ),
+    "cut_points": ("covariate", "cut", "ci_low", "ci_high"),
     "quantiles": ("group", "n", "predicted", *_INFERENCE, "note"),
     "curve": ("share", "estimate", "ci_low", "ci_high"),
     "arm_effects": (
@@ -42,7 +46,13 @@ _COLUMNS = TABLE_COLUMNS | {
     "grades": ("arm", "grade", "n", "share"),
     "sides": ("group", "n", *_INFERENCE, "joint_p_value", "note"),
 }
-_NOTES = ("note", "difference_note", "ratio_note")  # which formats 1 and 2 lack
+_NOTES = ("note", "difference_note", "ratio_note", *_DESCRIPTIONS)
+_LATER = (*_NOTES, "difference_p_trend", "ratio_p_trend")  # which formats 1 and 2 lack
+# These go after the others, in an analysis with no holdout.
+_CHOSEN = (
+    *("raw_estimate", "raw_ci_low", "raw_ci_high"),
+    *(f"{name}_corrected{end}" for name in ("difference", "ratio") for end in _EFFECT_PARTS[:3]),
+)
 BY_ARM = ("arm", "control")  # which go before the others in a table of several arms
 TEXT_COLUMNS = (
     *BY_ARM,
@@ -67,10 +77,11 @@ def typed_table(name: str, data: object) -> pd.DataFrame:
     """One of the tables, from rows or columns, with the same types even when it is empty."""
     columns = _COLUMNS[name]
     if isinstance(data, dict):
-        columns = tuple(column for column in columns if column in data or column not in _NOTES)
+        columns = tuple(column for column in columns if column in data or column not in _LATER)
         columns = (
             *(own for own in (*BY_ARM, "dose_split") if own in data and own not in columns),
             *columns,
+            *(own for own in _CHOSEN if own in data),
         )
         data = {column: data[column] for column in columns}
     kinds = {

@@ -1,19 +1,16 @@
-"""On held-out rows: does the predicted effect order the real one?"""
+"""On rows that it was not fitted to: does the predicted effect order the real one?"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .._inputs.columns.table import Table
 from .._models.nuisance.scores.scores import Linearisation, Scores
 from .._study.sample.sample import Sample
 from .._study.sample.sandwich import interval_columns
 from .._types import Array
 from .group_effects import group_means
 from .inference import Estimate, as_estimate
-from .pieces import on_table
-from .prediction import EffectFunction
 from .tables import typed_table
 
 SHARES = np.arange(1, 21) / 20
@@ -22,7 +19,7 @@ _HALF_SAMPLES = 200
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Validation:
-    """How well predicted effects do on held-out rows.
+    """How well predicted effects do: held out or, with no holdout, cross-fitted and corrected.
 
     Attributes
     ----------
@@ -89,20 +86,17 @@ def refitted_curve(priority: Array, scores: Scores) -> dict[str, Array]:
             estimates[k] = fit.coefficients[0]
             influence[part > 0, k] = fit.influence()[: own.sample.n_rows, 0]
     known = ~np.isnan(estimates)
-    curve, parts = estimates - estimates[-1], sample.by_unit(influence - influence[:, -1:])
-    errors = np.linalg.norm(np.column_stack([parts, parts[:, known].mean(axis=1)]), axis=0)
-    return interval_columns(np.append(curve, curve[known].mean()), errors, sample.n_units - 1)
+    curve, influence = estimates - estimates[-1], influence - influence[:, -1:]
+    influence = np.column_stack([influence, influence[:, known].mean(axis=1)])
+    errors = np.linalg.norm(sample.by_unit(influence), axis=0)
+    found = interval_columns(np.append(curve, curve[known].mean()), errors, sample.n_units - 1)
+    return scores.settled(found, influence)
 
 
 def validate(
-    predictor: EffectFunction,
-    table: Table,
-    scores: Scores,
-    n_groups: int,
-    generator: np.random.Generator,
+    linear: Array, scores: Scores, n_groups: int, generator: np.random.Generator
 ) -> Validation | None:
-    """None if the predictions do not vary."""
-    linear = predictor.linear(lambda piece: on_table(piece, table), scores.sample.n_rows)
+    """Of each row's predicted effect, or log ratio. None if those do not vary."""
     if np.ptp(linear) == 0:
         return None
     distinct = np.unique(linear)
@@ -110,7 +104,7 @@ def validate(
     cuts = distinct if len(distinct) <= n_groups else np.minimum(cuts, distinct[-2])
     codes = np.unique(np.searchsorted(cuts, linear), return_inverse=True)[1]
     weights = scores.linearised.weights
-    means = predictor.shown(np.bincount(codes, weights * linear) / np.bincount(codes, weights))
+    means = scores.measure.shown(np.bincount(codes, weights * linear) / np.bincount(codes, weights))
     rows = group_means(codes, len(means), scores)
     rows = [row | {"group": str(k + 1), "predicted": means[k]} for k, row in enumerate(rows)]
     line = scores.regress(np.column_stack([np.ones(len(linear)), linear - linear.mean()]))

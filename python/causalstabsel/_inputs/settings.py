@@ -22,6 +22,7 @@ from .choices import (
     choose_propensity_model,
     choose_selector,
 )
+from .priors import Priors, read_priors
 
 MAX_PAIRS = 10_000
 MAX_REPLAYS = 10_000
@@ -37,6 +38,8 @@ _STREAMS = (
     "errors",
     "halves",
     "trials",
+    "luck",
+    "crossing",
 )
 
 
@@ -118,6 +121,7 @@ class Settings:
     nuisance_folds: int | None
     propensity_clip: float
     winsorize: float | None
+    priors: Priors
     missing: str
     n_jobs: int | None
     seed: int
@@ -131,6 +135,7 @@ class Settings:
         """The settings that shape a result, as plain data."""
         apart = ("target", "configuration", "n_jobs", "progress", "sequential")
         plain = {name: value for name, value in vars(self).items() if name not in apart}
+        plain["priors"] = self.priors.kind
         return {**self.target.record(), **self.configuration.record(), **plain}
 
 
@@ -216,6 +221,7 @@ def check_settings(given: dict[str, Any]) -> Settings:
             "propensity_clip", given["propensity_clip"], 0, 0.5, closed=True
         ),
         winsorize=None if winsorize is None else check_number("winsorize", winsorize, 0, 0.5),
+        priors=read_priors(given["priors"], configuration.calibrated),
         missing=check_choice("missing", given["missing"], ("handle", "error")),
         n_jobs=_check_jobs(given["n_jobs"]),
         seed=resolve_seed(given["random_state"]),

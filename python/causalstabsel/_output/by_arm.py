@@ -10,7 +10,7 @@ from .._results.analysis import AnalysisData, selection_of
 from .._results.result import ResultData
 from .._study.outcomes.registry import words_of
 from .._study.outcomes.scales import DIFFERENCE
-from .wording import chance, measure_of, with_interval
+from .wording import chance, is_held_out, measure_of, with_interval
 
 MARKS_NOTE = (
     "An asterisk marks an arm whose effect the covariate changes. An arm without one may be "
@@ -71,7 +71,7 @@ def arm_tables(found: Any) -> list[tuple[str, pd.DataFrame, str]]:
     result = selection_of(found)
     if found.arm_effects is None or result.arm_tests is None:
         return []
-    held = ", held out" * isinstance(found, AnalysisData)
+    held = ", held out" * is_held_out(found)
     tables = [
         (f"Overall effects against '{result.study['control']}'{held}", _overall_table(found), "")
     ]

@@ -8,8 +8,8 @@ import pandas as pd
 from .._results.analysis import AnalysisData, selection_of
 from .by_arm import arm_tables, each_arm
 from .summary import facts, remarks, verdict, who_benefits
-from .tables import DATA_DRIVEN, effects_table, report_table, selection_table, usual_measure
-from .wording import measure_of
+from .tables import effects_table, picked_note, report_table, selection_table, usual_measure
+from .wording import basis_of, measure_of
 
 
 def _aligned(table: pd.DataFrame) -> list[str]:
@@ -30,10 +30,10 @@ def _analysis_lines(analysis: AnalysisData) -> list[str]:
             "Subgroups, on all rows",
             *_aligned(report_table(table, usual_measure(table))),
         ]
-        lines += [DATA_DRIVEN] * bool((table["origin"] == "data-driven").any())
+        lines += picked_note(table)
     for name in ("projections", "subgroups") if len(analysis.projections) else ():
         shown = effects_table(getattr(analysis, name), measure_of(analysis.result))
-        lines += ["", f"Held-out {name}", *_aligned(shown)]
+        lines += ["", f"{basis_of(analysis)} {name}", *_aligned(shown)]
     return lines
 
 

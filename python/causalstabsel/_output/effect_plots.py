@@ -1,4 +1,4 @@
-"""Plots of effects on held-out rows."""
+"""Plots of an analysis's effects, which are held out or else corrected."""
 
 from itertools import cycle
 from typing import Any
@@ -18,6 +18,7 @@ from .._study.outcomes.words import PER_DOSE
 from .by_arm import one_arm
 from .canvas import (
     CONTRAST,
+    GREY,
     MAIN,
     PALETTE,
     effect_axis,
@@ -27,18 +28,34 @@ from .canvas import (
     side_legend,
 )
 from .trial_forest import trial_forest
-from .wording import effect_name, measure_of, overall_on_scale
+from .wording import basis_of, effect_name, is_held_out, measure_of, overall_on_scale
 
 
 def _held_out(found: Any, arm: Any) -> AnalysisData:
     if not isinstance(found, AnalysisData):
-        raise InputError("Held-out effects come from `analyze`. Plot what it returns.")
+        raise InputError("These effects come from `analyze`. Plot what it returns.")
     if found.subgroups.empty:
         raise InputError(
-            "No covariate was selected, so there are no held-out effects to plot. Name some in "
-            "the `covariates` of `analyze`."
+            f"No covariate was selected, so there are no {basis_of(found).lower()} effects to "
+            "plot. Name some in the `covariates` of `analyze`."
         )
     return one_arm(found, arm)
+
+
+def _effect_label(analysis: AnalysisData) -> str:
+    return effect_name(analysis.result) + ", corrected" * analysis.corrected
+
+
+def _mark_cuts(ax: Any, analysis: AnalysisData, name: str) -> None:
+    """Within the curve's own range."""
+    if (cuts := analysis.cut_points) is None:
+        return
+    limits, label = ax.get_xlim(), "Cut, with its 95% interval"
+    for cut in cuts[cuts["covariate"] == name].itertuples():
+        ax.axvspan(cut.ci_low, cut.ci_high, color=GREY, alpha=0.15, linewidth=0, zorder=0)
+        ax.axvline(cut.cut, color="black", linestyle=":", linewidth=1, label=label)
+        label = ""
+    ax.set_xlim(limits)
 
 
 def forest(
@@ -60,7 +77,7 @@ def forest(
     ate = overall_on_scale(analysis)
     by_covariate = analysis.subgroups.groupby("covariate", sort=False)
     count = by_covariate["n"].sum().iloc[0]
-    lines = [(f"All held-out rows ({count:,})", ate.estimate, *ate.ci)]
+    lines = [(f"All{' held-out' * is_held_out(analysis)} rows ({count:,})", ate.estimate, *ate.ci)]
     headings = [0]
     for name, part in list(by_covariate)[: check_count("top", top, 1)]:
         headings.append(len(lines))
@@ -79,7 +96,7 @@ def forest(
     ax.tick_params(axis="y", length=0)
     for row in headings:
         ax.get_yticklabels()[row].set_fontweight("bold")
-    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"{effect_name(analysis.result)} (95% CI)")
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"{_effect_label(analysis)} (95% CI)")
     if by_covariate.ngroups > top:
         ax.set_title(f"The first {top} of {by_covariate.ngroups} covariates", fontsize="small")
     return ax
@@ -88,19 +105,22 @@ def forest(
 def effect_curve(
     analysis: Any, covariate: str | None = None, ax: Any = None, *, arm: Any = None
 ) -> Any:
-    """The held-out effect against one modifier (by default the strongest), with a 95% band."""
+    """The effect against one modifier (by default the strongest), with a 95% band and any cut."""
     analysis = _held_out(analysis, arm)
     known = list(analysis.subgroups["covariate"].unique())
     name = known[0] if covariate is None else covariate
     if name not in known:
         raise InputError(
-            f"There are held-out effects only for {listing(known)}. Add '{name}' to the "
+            f"There are effects only for {listing(known)}. Add '{name}' to the "
             "`covariates` of `analyze`."
         )
     ax, curve = ready_axes(ax, 3.6), analysis.curves[analysis.curves["covariate"] == name]
     if len(curve):
         ax.fill_between(curve["value"], curve["ci_low"], curve["ci_high"], color=MAIN, alpha=0.2)
         ax.plot(curve["value"], curve["estimate"], color=MAIN, linewidth=2)
+        if analysis.corrected:
+            ax.plot(curve["value"], curve["raw_estimate"], color=MAIN, linewidth=0.7, label="Raw")
+        _mark_cuts(ax, analysis, name)
     else:
         groups = analysis.subgroups[analysis.subgroups["covariate"] == name]
         at = np.arange(len(groups))
@@ -118,13 +138,13 @@ def effect_curve(
     )
     ax.legend(frameon=False, fontsize="small")
     ax.set_xlabel(plain_label(name, 80))
-    ax.set_ylabel(effect_name(analysis.result), fontsize="small")
+    ax.set_ylabel(_effect_label(analysis), fontsize="small")
     return ax
 
 
 def dose_response(found: Any, covariate: str | None = None, ax: Any = None) -> Any:
     """The response to a dose, with a 95% band: the common curve, or one for each of a
-    ``covariate``'s groups. An analysis's curves are held out.
+    ``covariate``'s groups. An analysis's curves are held out, or corrected.
     """
     result = selection_of(found)
     if (curves := getattr(found, "dose_curves", result.dose_curves)) is None:
@@ -160,14 +180,16 @@ def _validation(analysis: Any, arm: Any) -> Validation:
 
 
 def calibration(analysis: Any, ax: Any = None, *, arm: Any = None) -> Any:
-    """Held-out effects against predicted ones, in groups. The diagonal is perfect calibration."""
+    """Estimated effects against predicted ones, in groups. The diagonal is perfect calibration."""
     groups, ax = _validation(analysis, arm).quantiles, ready_axes(ax, 3.6)
     ax.vlines(groups["predicted"], groups["ci_low"], groups["ci_high"], color=MAIN)
     ax.scatter(groups["predicted"], groups["estimate"], color=MAIN, marker="s", zorder=3)
     ax.plot(groups["predicted"], groups["predicted"], color=CONTRAST, linestyle="--", linewidth=1)
     for direction in "xy":
         effect_axis(ax, direction, measure_of(analysis.result))
-    ax.set(xlabel="Predicted", ylabel=f"{effect_name(analysis.result)}, held out")
+    ax.set(
+        xlabel="Predicted", ylabel=_effect_label(analysis) + ", held out" * is_held_out(analysis)
+    )
     return ax
 
 

@@ -4,11 +4,13 @@ from typing import Any
 
 from .._messages import listing
 from .._results.analysis import AnalysisData, selection_of
+from .._results.result import ResultData
 from .._study.assignment.treatments import MOST_ARMS
 from .._study.assignment.words import propensity_sentence, strata_sentence
 from .._study.outcomes.registry import words_of
 from .._study.outcomes.words import Words
 from .._study.sample.words import sample_words
+from .wording import weights_text
 
 _SELECTORS = {
     "group_lasso": "a group lasso on natural cubic splines",
@@ -22,6 +24,12 @@ _SEVERAL_ARMS = (
     "a selected covariate modifies was tested by the Holm-Shaffer procedure, at a level adjusted "
     "for the selection (Benjamini and Bogomolov, 2014)."
 )
+_CORRECTED = (
+    "The same rows selected the covariates, so estimates and intervals were corrected by inference "
+    "conditional on each covariate's score having passed the selection's threshold. The rule's "
+    "effects and the checks of the predictions were also cross-fitted over five folds."
+)
+_CUTS = "Intervals for cut points are likelihood-ratio sets (Hansen, 2000)."
 
 
 def _estimation(settings: dict[str, Any], words: Words) -> str:
@@ -50,6 +58,30 @@ def _error_control(settings: dict[str, Any], n_replays: int) -> str:
         "calibration is an addition to the published method, and is an estimate rather than a "
         "finite-sample guarantee."
     )
+
+
+def _priors(result: ResultData) -> str:
+    if result.priors is None:
+        return ""
+    if not (weights := weights_text(result, None)):
+        return "All covariates had the same prior weight."
+    if result.settings["priors"] == "given":
+        return (
+            f"Covariates had the relative prior weights {weights}, which divide the allowed false "
+            "selections among them (Genovese, Roeder and Wasserman, 2006)."
+        )
+    return (
+        "Covariates that plainly predicted the outcome were favoured as likelier modifiers, with "
+        f"the relative prior weights {weights}. The error rate holds over all covariates, and a "
+        "false selection is likelier to be one of these."
+    )
+
+
+def _follow_up(found: Any) -> list[str]:
+    if not isinstance(found, AnalysisData):
+        return []
+    cuts = found.cut_points is not None and len(found.cut_points) > 0
+    return [_CORRECTED * (found.corrected and bool(found.selected)), _CUTS * cuts]
 
 
 def methods_paragraph(found: Any) -> str:
@@ -102,17 +134,18 @@ def methods_paragraph(found: Any) -> str:
         sentences.append(
             f"We left out {study['n_incomplete']:,} rows with no outcome or treatment."
         )
-    sentences.append(_error_control(settings, spent["n_replays"]))
+    sentences += [_priors(result), _error_control(settings, spent["n_replays"])]
     errors = sample.errors
     if result.monte_carlo is not None:  # results saved in format 1 had no such correction
         errors = f"small-sample {errors} ({sample.correction})"
     estimated = "The average effect was estimated"
     if isinstance(found, AnalysisData):
+        rows = "all" if found.corrected else f"{len(found.holdout_rows):,} held-out"
         estimated = (
-            f"On {len(found.holdout_rows):,} held-out rows, the average effect, best linear "
-            "projections and subgroup effects were estimated"
+            f"On {rows} rows, the average effect, best linear projections and subgroup effects "
+            "were estimated"
         )
     modelled = result.dose_curves is not None or study.get("n_sets")
     way = "from the outcome's model" if modelled else "by augmented inverse probability weighting"
     sentences.append(f"{estimated} {way}, with {errors} standard errors.")
-    return " ".join(filter(None, [*sentences, words.solving]))
+    return " ".join(filter(None, [*sentences, words.solving, *_follow_up(found)]))

@@ -18,14 +18,18 @@ from .summary import facts, remarks, verdict, who_benefits
 from .tables import (
     dropout_table,
     effects_table,
+    is_corrected,
     offered_measures,
+    picked_note,
     report_table,
     selection_table,
     usual_measure,
 )
-from .wording import measure_of
+from .wording import basis_of, measure_of
 
 _MOST_CURVES = 8
+_SHRUNKEN = "Shrunken estimates are pulled together as far as their spread could be chance."
+_CORRECTED = "Corrected estimates allow for the covariates having been selected on these rows."
 
 
 def _embedded(kind: str, content: bytes) -> str:
@@ -62,6 +66,7 @@ def _context(found: Any) -> dict[str, Any]:
     return {
         "result": result,
         "analysis": analysis,
+        "basis": analysis and basis_of(analysis),
         "facts": facts(found),
         "verdict": verdict(result),
         "remarks": [sentence.replace("`", "") for sentence in remarks(result)],
@@ -96,8 +101,9 @@ def _arm_pictures(analysis: AnalysisData) -> dict[str, Any]:
 
 
 def _analysis_parts(analysis: AnalysisData) -> dict[str, Any]:
-    table, by_measure, trial = analysis.subgroup_effects, [], ""
+    table, by_measure, trial, notes = analysis.subgroup_effects, [], "", []
     if table is not None:
+        notes = [_CORRECTED if is_corrected(table) else _SHRUNKEN, *picked_note(table)]
         measures = [usual_measure(table), *offered_measures(table).values()]
         by_measure = [report_table(table, measure) for measure in dict.fromkeys(measures)]
         if (table["origin"] != "overall").any():
@@ -105,7 +111,8 @@ def _analysis_parts(analysis: AnalysisData) -> dict[str, Any]:
     pairs = analysis.correlations.assign(
         correlation=analysis.correlations["correlation"].map("{:.2f}".format)
     )
-    return {"trial": trial, "by_measure": by_measure, "pairs": pairs.rename(columns=str.capitalize)}
+    pairs = pairs.rename(columns=str.capitalize)
+    return {"trial": trial, "by_measure": by_measure, "table_notes": notes, "pairs": pairs}
 
 
 def _dose_pictures(found: Any) -> list[str]:

@@ -5,14 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimation.groups import cut_label
 from .._estimation.rule import Rule
 from .._estimation.validation import Validation
+from .._inputs.columns.column import Column
 from .._results.analysis import AnalysisData, selection_of
 from .._results.result import ResultData
 from .._study.outcomes.registry import words_of
-from .._study.outcomes.scales import RATIO
+from .._study.outcomes.scales import RATIO, Measure
 from .by_arm import arms_text
-from .wording import chance, factor, interval, measure_of, number, p_text, with_interval
+from .wording import (
+    chance,
+    factor,
+    interval,
+    is_held_out,
+    measure_of,
+    number,
+    p_text,
+    weights_text,
+    with_interval,
+)
 
 
 def target_text(result: ResultData) -> str:
@@ -28,10 +40,16 @@ def _dropout_text(table: pd.DataFrame) -> str:
     return ", ".join(f"{lost:,} of {n:,} in '{arm}'" for arm, lost, n in last.to_numpy())
 
 
+def priors_text(result: ResultData) -> str:
+    if not (text := weights_text(result)):
+        return "equal"
+    return f"{text} ({'as given' if result.settings['priors'] == 'given' else 'prognostic'})"
+
+
 def facts(found: Any) -> list[tuple[str, str]]:
     """The labelled lines that head every summary."""
     result = selection_of(found)
-    study, analysis = result.study, isinstance(found, AnalysisData)
+    study, analysis = result.study, is_held_out(found)
     words, rows = words_of(study), f"{result.n_used:,} analysed"
     if analysis:
         n_held = round(len(found.holdout_rows) / study.get("copies", 1))
@@ -68,6 +86,10 @@ def facts(found: Any) -> list[tuple[str, str]]:
     if result.global_p_value is not None:
         lines.append(("Any modification", p_text(result.global_p_value)))
     lines.append(("Target", f"{target_text(result)}, {result.settings['error_control']}"))
+    if result.priors is not None:
+        lines.append(("Prior weights", priors_text(result)))
+    if isinstance(found, AnalysisData) and found.corrected:
+        lines.append(("Estimates", "on the same rows, corrected for the selection"))
     return lines
 
 
@@ -150,19 +172,38 @@ def remarks(result: ResultData) -> list[str]:
     return [*_detectable(result), *filter(None, [words_of(result.study).other_scale])]
 
 
+def _rule_text(rule: Rule, measure: Measure) -> str:
+    sides, ends = rule.effects, ["estimate", "ci_low", "ci_high"]
+
+    def both(columns: list[str]) -> str:
+        inside, outside = (with_interval(e, a, b, measure) for e, a, b in sides[columns].values)
+        return f"it is {inside} there and {outside} elsewhere"
+
+    test = sides["joint_p_value"].iloc[0]
+    ending = "" if np.isnan(test) or sides["estimate"].isna().any() else f", {p_text(test)}"
+    opening = f"The {measure.noun} is higher where {rule.text}."
+    if "raw_estimate" not in sides:
+        return f"{opening} In held-out rows {both(ends)}{ending}."
+    raw = both([f"raw_{name}" for name in ends])
+    return f"{opening} Cross-fitted and corrected, {both(ends)}{ending}. Raw, {raw}."
+
+
+def _cut_texts(analysis: AnalysisData, rule: Rule) -> list[str]:
+    """Of the rule's own cuts."""
+    pieces, texts = {piece["covariate"]: piece for piece in rule.conditions}, []
+    for name, *numbers in () if analysis.cut_points is None else analysis.cut_points.to_numpy():
+        if name in pieces:
+            dated = (pieces[name].get("habits") or {}).get("unit") == "date"
+            column = Column(np.empty(0), "date" if dated else "number")
+            cut, low, high = (cut_label(column, one) for one in numbers)
+            texts.append(f"The cut in {name}, at {cut}, has a 95% interval of {low} to {high}.")
+    return texts
+
+
 def who_benefits(analysis: AnalysisData) -> list[str]:
     sentences, measure = [], measure_of(analysis.result)
     if isinstance(rule := analysis.rule, Rule):
-        sides = rule.effects
-        inside, outside = (
-            with_interval(r.estimate, r.ci_low, r.ci_high, measure) for r in sides.itertuples()
-        )
-        test = sides["joint_p_value"].iloc[0]
-        ending = "" if np.isnan(test) or sides["estimate"].isna().any() else f", {p_text(test)}"
-        sentences.append(
-            f"The {measure.noun} is higher where {rule.text}. In held-out rows "
-            f"it is {inside} there and {outside} elsewhere{ending}."
-        )
+        sentences.append(" ".join([_rule_text(rule, measure), *_cut_texts(analysis, rule)]))
     if isinstance(validation := analysis.validation, Validation):
         slope = (
             ""
@@ -170,7 +211,8 @@ def who_benefits(analysis: AnalysisData) -> list[str]:
             else f"a calibration slope of {interval(validation.slope)} and "
         )
         sentences.append(
-            f"Held out, the predicted effects have {slope}a rank-weighted average effect of "
+            f"{'Cross-fitted and corrected' if analysis.corrected else 'Held out'}, the predicted "
+            f"effects have {slope}a rank-weighted average effect of "
             f"{interval(validation.rate)}{measure.linear_note}."
         )
     return sentences

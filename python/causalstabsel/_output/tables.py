@@ -1,5 +1,6 @@
 """Tables as text, with readable headings. R's tables.R gives the same."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -55,6 +56,9 @@ def effects_table(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     columns[f"{measure.noun.capitalize()} (95% CI)"] = _intervals(
         table, ("estimate", "ci_low", "ci_high"), measure
     )
+    if "raw_estimate" in table:
+        raw = ("raw_estimate", "raw_ci_low", "raw_ci_high")
+        columns["Raw (95% CI)"] = _intervals(table, raw, measure)
     if "joint_p_value" in table:
         columns["Interaction p"] = _once(
             table["joint_p_value"].groupby(keys).transform("min").map(chance), keys
@@ -100,13 +104,50 @@ def report_table(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
         ]
     ends = [name, f"{name}_low", f"{name}_high"]
     columns[f"{table[f'{name}_measure'].iloc[0]} (95% CI)"] = _intervals(table, ends, measure)
-    columns["Shrunken"] = [
-        text.partition(" (")[0] * text.endswith(")")
-        for text in _intervals(table, [f"{name}_shrunken", *ends[1:]], measure)
-    ]
+    if is_corrected(table):
+        ends = [f"{name}_corrected{end}" for end in ("", "_low", "_high")]
+        columns["Corrected (95% CI)"] = _intervals(table, ends, measure)
+    else:
+        columns["Shrunken"] = [
+            text.partition(" (")[0] * text.endswith(")")
+            for text in _intervals(table, [f"{name}_shrunken", *ends[1:]], measure)
+        ]
     tests = table[f"{name}_p_interaction"].groupby(keys).transform("min")
     columns["Interaction p"] = _once(tests.map(chance), keys)
+    if (trends := table.get(f"{name}_p_trend")) is not None and trends.notna().any():
+        columns["Trend p"] = _once(trends.map(chance), keys)
     return pd.DataFrame(columns)
 
 
-DATA_DRIVEN = "* Picked from these data, so the differences between its groups are optimistic."
+def is_corrected(table: pd.DataFrame) -> bool:
+    """Whether a subgroup table has estimates that a selection on its own rows has moved."""
+    corrected = table.get("difference_corrected", table["difference"])
+    moved = (corrected - table["difference"]).abs() > 0
+    if "ratio_corrected" in table:
+        moved |= (table["ratio_corrected"] - table["ratio"]).abs() > 0
+    return bool(moved.any())
+
+
+def picked_note(table: pd.DataFrame) -> list[str]:
+    """The footnote to a subgroup table's asterisks, if it has any."""
+    note = "* Picked from these data, so the differences between its groups are optimistic."
+    if is_corrected(table):
+        note = "* Picked from these data. Only the corrected column allows for that."
+    return [note] * bool((table["origin"] == "data-driven").any())
+
+
+def stacked_lines(shown: pd.DataFrame) -> tuple[list[list[str]], list[int]]:
+    """A ``report_table`` with a heading above each covariate's groups, and the line of each row.
+
+    The heading's line has the tests, and the groups are indented.
+    """
+    lines, positions = [["Subgroup", *shown.columns[2:]]], []
+    for covariate, group, *cells in shown.itertuples(index=False):
+        effects, tests = cells[:4], cells[4:]
+        alone = group == "All" and not any(tests)
+        if covariate and not alone:
+            lines.append([covariate, *[""] * len(effects), *tests])
+        positions.append(len(lines))
+        label = covariate if alone and covariate else "   " + re.sub("^<=", "\u2264", group)
+        lines.append([label, *effects, *[""] * len(tests)])
+    return lines, positions

@@ -10,28 +10,17 @@ from .._inputs.checks import check_choice
 from .._messages import InputError
 from .._types import Array
 from .canvas import CONTRAST, MAIN, effect_axis, plain_label, ready_axes
-from .tables import DATA_DRIVEN, offered_measures, report_table, usual_measure
+from .tables import (
+    is_corrected,
+    offered_measures,
+    picked_note,
+    report_table,
+    stacked_lines,
+    usual_measure,
+)
 
 _FONT, _CHARACTER, _GAP = 8.5, 4.9, 14  # in points
 _PLOT_WIDTH, _ROW_HEIGHT = 2.8, 0.215  # in inches
-
-
-def _lines(shown: pd.DataFrame) -> tuple[list[list[str]], Array]:
-    """A heading above each covariate's groups. Also gives the line of each row of the table."""
-    lines, positions = [["Subgroup", *shown.columns[2:]]], []
-    for covariate, group, *cells, test in shown.itertuples(index=False):
-        alone = group == "All"
-        if covariate and not alone:
-            lines.append([covariate, *[""] * len(cells), test])
-        positions.append(len(lines))
-        lines.append(
-            [
-                covariate if alone and covariate else "   " + group.replace("<=", "\u2264"),
-                *cells,
-                "",
-            ]
-        )
-    return lines, np.array(positions)
 
 
 def _shortened(label: str) -> str:
@@ -66,7 +55,8 @@ def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
         raise InputError("Give an analysis, or rows of the table that `subgroup_effects` returns.")
     offered = offered_measures(table)
     measure = check_choice("measure", measure or usual_measure(table).name, [*offered])
-    lines, rows = _lines(report_table(table, offered[measure]))
+    lines, positions = stacked_lines(report_table(table, offered[measure]))
+    rows, second = np.array(positions), "corrected" if is_corrected(table) else "shrunken"
     lines = [[plain_label(_shortened(first), 200), *rest] for first, *rest in lines]
     lines[0] = [
         textwrap.fill(text, 20 if k == 3 else 11).replace("(95%\nCI)", "\n(95% CI)")
@@ -85,7 +75,10 @@ def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
     ax.vlines(table[measure][overall], ends[:-1], ends[1:], MAIN, ":", linewidth=0.8)
     ax.hlines(rows, table[f"{measure}_low"], table[f"{measure}_high"], color="black", linewidth=1)
     diamonds = {"marker": "D", "s": 14, "color": "white", "edgecolors": CONTRAST}
-    ax.scatter(table[f"{measure}_shrunken"], rows + 0.27, label="Shrunken", **diamonds)
+    if second == "corrected":
+        limits = (table[f"{measure}_corrected_{end}"] for end in ("low", "high"))
+        ax.hlines(rows + 0.27, *limits, color=CONTRAST, linewidth=0.8, zorder=0.5)
+    ax.scatter(table[f"{measure}_{second}"], rows + 0.27, label=second.capitalize(), **diamonds)
     sizes = 10 + 50 * patients / patients.max()
     ax.scatter(table[measure], rows, s=sizes, color=MAIN, marker="s", zorder=3, label="Estimate")
     effect_axis(ax, "x", offered[measure])
@@ -95,9 +88,9 @@ def trial_forest(table: pd.DataFrame, measure: str | None, ax: Any) -> Any:
     ax.spines["left"].set_visible(False)
     ax.legend(frameon=False, fontsize=_FONT, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     _write(ax, lines, widths)
-    if (table["origin"] == "data-driven").any():
+    for note in picked_note(table):
         ax.annotate(
-            DATA_DRIVEN,
+            note,
             (0, 0),
             (-widths[:3].sum(), -44),
             "axes fraction",

@@ -70,3 +70,22 @@ def overall_on_scale(analysis: AnalysisData) -> Estimate:
     found = analysis.ratio or analysis.ate
     assert found is not None
     return found
+
+
+def is_held_out(found: object) -> bool:
+    return isinstance(found, AnalysisData) and not found.corrected
+
+
+def basis_of(analysis: AnalysisData) -> str:
+    """What makes its estimates honest, as the start of a heading."""
+    return "Corrected" if analysis.corrected else "Held-out"
+
+
+def weights_text(result: ResultData, most: int | None = 6) -> str:
+    """The prior weights other than 1, the largest first. Empty if all are equal."""
+    if (priors := result.priors) is None or priors.nunique() == 1:
+        return ""
+    others = priors[priors != 1].sort_values(ascending=False, kind="stable")
+    named = [f"{name} {number(weight)}" for name, weight in others.iloc[:most].items()]
+    rest = f" and {len(others) - len(named):,} more" * (len(others) > len(named))
+    return ", ".join(named) + rest + "; the others 1" * (len(others) < len(priors))

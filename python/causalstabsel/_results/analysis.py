@@ -1,4 +1,4 @@
-"""A selection on one part of a study, with effects estimated on the rest."""
+"""A selection, with effects estimated on held-out rows or corrected for it."""
 
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -19,7 +19,11 @@ from .._study.outcomes.scales import recorded_scale
 from .._types import Array
 from .result import ResultData, overall_table
 
-ARM_TABLES = (*(name for name in TABLE_COLUMNS if name != "correlations"), "subgroup_effects")
+ARM_TABLES = (
+    *(name for name in TABLE_COLUMNS if name != "correlations"),
+    "subgroup_effects",
+    "cut_points",
+)
 ARM_MODELS = ("predictor", "validation", "rule")
 Self = TypeVar("Self", bound="AnalysisData")
 
@@ -48,6 +52,12 @@ class AnalysisData:
     rule: Rule | dict[str, Rule | None] | None = None
     arm_effects: pd.DataFrame | None = None
     dose_curves: pd.DataFrame | None = None
+    cut_points: pd.DataFrame | None = None
+
+    @property
+    def corrected(self) -> bool:
+        """Whether no rows were held out, so that the estimates are corrected for the selection."""
+        return not len(self.holdout_rows)
 
     @property
     def selected(self) -> list[str]:
@@ -55,12 +65,12 @@ class AnalysisData:
 
     @property
     def arms(self) -> pd.DataFrame:
-        """As a result's, on the held-out rows."""
+        """As a result's, on the rows that estimate."""
         table, arms, count = self.subgroup_effects, self.result.arms.set_index("arm")["n"], 0
         arm = table["arm"].iloc[0] if table is not None and "arm" in table else arms.index[0]
         if table is not None:
             counted = ["n_treated"] + ["n_control"] * (self.dose_curves is not None)
-            count = table[counted].iloc[0].sum() - arms[arm]
+            count = table[counted].iloc[0].sum() - (0 if self.corrected else arms[arm])
         return overall_table(self, arm, count)
 
     def for_arm(self: Self, arm: Any) -> Self:

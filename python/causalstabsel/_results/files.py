@@ -17,14 +17,14 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")
 
 
-def write_atomically(path: PathLike, text: str) -> Path:
+def write_atomically(path: PathLike, content: str | bytes) -> Path:
     target = Path(path).expanduser()
     if not target.parent.is_dir():
         raise InputError(f"The folder of '{target}' does not exist. Create it first.")
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
-        with draft.open("w", encoding="utf-8", newline="\n") as stream:
-            stream.write(text)
+        with draft.open("wb") as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
             stream.flush()
             os.fsync(stream.fileno())
         draft.replace(target)
@@ -54,10 +54,3 @@ def csv_text(table: pd.DataFrame) -> str:
     """Numbers and flags are bare. Anything else is quoted text, and a date is in ISO form."""
     rows = [map(str, table.columns), *table.astype(object).itertuples(index=False)]
     return "\ufeff" + "".join(",".join(map(_cell, row)) + "\n" for row in rows)
-
-
-def save_table(table: pd.DataFrame, path: PathLike) -> Path:
-    """Write any of the package's tables as CSV, which a spreadsheet opens with text as text."""
-    if not isinstance(table, pd.DataFrame):
-        raise InputError("`table` must be a data frame, such as `subgroup_effects` gives.")
-    return write_atomically(path, csv_text(table))

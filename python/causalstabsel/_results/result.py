@@ -53,6 +53,7 @@ class ResultData:
     ratio: Estimate | None = None
     detectable: Array | None = None
     detectable_per: list[str] | None = None
+    priors: pd.Series | None = None  # format 2 lacks this too
     # Only those of several arms have these.
     arm_effects: pd.DataFrame | None = None
     arm_tests: pd.DataFrame | None = None

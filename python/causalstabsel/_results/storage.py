@@ -24,7 +24,7 @@ from .result import ResultData
 FORMAT = "causalstabsel"
 FORMAT_VERSION = 3
 _SCORES = ("efp", "q_values", "efp_bound", "stability")
-_LATER_SCORES = {"ranks": int, "efp_errors": float, "q_value_errors": float}
+_LATER_SCORES = {"ranks": int, "efp_errors": float, "q_value_errors": float, "priors": float}
 _REQUIRED_KEYS = {
     "study": {"outcome", "treated", "control", "n_input", "n_treated", "n_candidates"},
     "settings": {"target_fdr", "target_fp", "error_control", "n_replays", "seed"},
@@ -39,6 +39,8 @@ def to_plain(value: Any) -> Any:
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, pd.DataFrame):
         return {name: to_plain(column.tolist()) for name, column in value.items()}
+    if isinstance(value, pd.Series):
+        return value.tolist()
     if isinstance(value, dict):
         return {name: to_plain(item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -96,6 +98,8 @@ def _result(data: dict[str, Any]) -> ResultData:
         values[name] = np.array(data[name], dtype=_LATER_SCORES.get(name, float))
         if values[name].shape != shape or not np.isfinite(values[name]).all():
             raise ValueError(f"'{name}' is incomplete")
+    if values["priors"] is not None:
+        values["priors"] = pd.Series(values["priors"], data["covariates"])
     if values["detectable"] is not None:
         values["detectable"] = np.array(data["detectable"], float)
         if not values["detectable"].shape == (len(_texts(data["detectable_per"])),) == (p,):
@@ -150,6 +154,7 @@ def _analysis(data: dict[str, Any]) -> AnalysisData:
     tables = {name: typed_table(name, dict(data[name])) for name in TABLE_COLUMNS}
     readers: dict[str, Callable[[Any], Any]] = {
         "subgroup_effects": lambda own: typed_table("subgroup_effects", dict(own)),
+        "cut_points": lambda own: typed_table("cut_points", dict(own)),
         "predictor": _predictor,
         "validation": _validation,
         "rule": lambda own: _rule(own, data["result"]["covariates"]),

@@ -78,6 +78,6 @@ def detectable(views: Views, posed: Posed, leanings: Array, sets: Sets) -> tuple
     sizes[owners] = (
         _needed_signals(groups.sizes[first], tails, nearest[owners])
         * errors
-        / np.where(spreads > 0, spreads, np.nan)
+        / np.where((spreads > 0) & (tails > 0), spreads, np.nan)
     )
     return sizes, ["group" if is_grouping(column) else "sd" for column in columns]

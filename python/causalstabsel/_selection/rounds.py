@@ -18,9 +18,11 @@ from .paths.sets import find_sets
 from .paths.stability import Observed, Paths, Procedure
 from .paths.subsamples import SUMMED_ROWS, redraw
 from .paths.term_selector import TermSelector
+from .priors import Weighing
 from .rivals import Limits
 
 MOST_ROUNDS = 16
+_MOST_TESTED = 60  # covariates
 _WORK = 6 * 10**6  # for all rounds, in cells of the design
 _PATH_WORK = 1_500  # solving a round's paths costs about as much as this many rows
 
@@ -28,8 +30,8 @@ _PATH_WORK = 1_500  # solving a round's paths costs about as much as this many r
 class Rounds:
     """Rounds of subsamples and replays, and the scores from all so far."""
 
-    def __init__(self, problem: Problem, leanings: Array) -> None:
-        self.problem, self.plan = problem, problem.plan
+    def __init__(self, problem: Problem, leanings: Array, stated: Array | None) -> None:
+        self.problem, self.plan, self.stated = problem, problem.plan, stated
         views = self.views = problem.views
         posed = self.posed = problem.posed
         nuisances = self.nuisances = problem.compared[0].nuisances  # for CATE learners
@@ -50,6 +52,7 @@ class Rounds:
         self.draws = views.settings.generator("more pairs")
         self.replayed: list[Array] = []
         self.limits: Limits | None = None  # from the first round
+        self.weighing: Weighing | None = None  # likewise
 
     def _observe(self) -> None:
         """Add the paths from a set of pairs: the plan's own at first, and then fresh ones."""
@@ -91,18 +94,33 @@ class Rounds:
             return Limits(np.zeros(self.p), np.zeros(self.p, bool))
         return self.problem.limits(scored, self.leanings, least)
 
+    def _weighing(self, scored: Scored) -> Weighing | None:
+        if self.stated is None:
+            return None
+        hopes = np.argsort(scored.efp / np.maximum(self.stated, 1), kind="stable")
+        stable = hopes[scored.stability[hopes] > 0][:_MOST_TESTED]
+        return Weighing.of(self.stated, self.problem.p_values(stable.tolist()))
+
     def scored(self) -> tuple[Scored, tuple[list[Array], Scored]]:
         """The covariates, and the sets that partition them."""
         settings, replayed = self.views.settings, np.concatenate(self.replayed)
         scores, errors = self.paths.scores(settings.delta), self.paths.score_errors(settings.delta)
         outside = ~np.isin(np.arange(self.p), self.null.modifiers)
 
-        def score(units: Array, null_units: Array, n_nulls: float, limits: Limits | None) -> Scored:
+        def score(
+            units: Array,
+            null_units: Array,
+            n_nulls: float,
+            limits: Limits | None = None,
+            weighing: Weighing | None = None,
+        ) -> Scored:
             null, scale = replayed[:, null_units], self.p / n_nulls
             efp = calibrated_efp(scores[units], null, scale, TERM_SHARE * self.selects_terms)
             efp_errors = calibrated_errors(scores[units], errors[units], null, scale)
             if limits is not None:
                 efp, efp_errors = limits.held(efp, efp_errors, 1 / len(replayed))
+            if weighing is not None:
+                efp, efp_errors = weighing.moved(efp, efp_errors)
             return with_q_values(scores[units], efp, efp_errors, settings.generator("errors"))
 
         singly = (
@@ -111,16 +129,17 @@ class Rounds:
             float(self.leanings[: self.p] @ outside),
         )
         if self.limits is None:
-            first = score(*singly, None)
+            first = score(*singly)
             self.limits = self._limits(first, 1 / len(replayed))
-        alone = score(*singly, self.limits)
+            self.weighing = self._weighing(first)
+        alone = score(*singly, self.limits, self.weighing)
         units, members = self.sets.partition(self.p, len(self.views.study.table.names))
         if not self.sets.members:
             return alone, (members, alone)
         null_sizes = np.array([self.leanings[own].sum() * outside[own].all() for own in members])
         if null_sizes.any():
-            limits = self.limits.of_sets(members)
-            return alone, (members, score(units, units[null_sizes > 0], null_sizes.sum(), limits))
+            held = self.limits.of_sets(members), self.weighing and self.weighing.of_sets(members)
+            return alone, (members, score(units, units[null_sizes > 0], null_sizes.sum(), *held))
         # With no set to count, each goes by its best member: a false set needs a false member.
         best = [own[alone.efp[own].argmin()] for own in members]
         parts = (alone.stability[best], alone.efp[best], alone.efp_errors[best])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._inputs.choices import Custom
+from .._inputs.settings import Target
 from .._models.nuisance.fitting import Nuisances
 from .._models.search.findings import Finding
 from .._models.search.terms import owners_of
@@ -20,10 +21,11 @@ from .arms.marks import arm_p_values, marked
 from .arms.problem import Problem
 from .assembly import assemble
 from .detectable import detectable
+from .evidence import Evidence, evidence_for
 from .global_test import SingleTerms, global_p_value
 from .paths.scoring import Scored, bound_efp, points_kept, running_bound, with_q_values
 from .paths.stability import Observed
-from .priors import global_prior, leanings
+from .priors import global_prior, leanings, with_mean_one
 from .rounds import Rounds, most_rounds
 
 
@@ -45,12 +47,14 @@ class Selection:
     paths: Array
     ranking: Array
     n_pairs: int
+    priors: Array
     n_replays: int = 0
     sets: tuple[list[Array], Scored] | None = None  # a partition of the candidates
     pairs: Sequence[tuple[int, int]] = ()  # that act jointly
     global_p_value: float | None = None
     detectable: tuple[Array, list[str]] | None = None
     marks: Marks | None = None  # with several arms
+    evidence: Sequence[Evidence] = ()
 
 
 def _ranking(scored: Scored, probabilities: Array, terms: SingleTerms) -> Array:
@@ -74,7 +78,7 @@ def _by_bound(views: Views, plan: Plan, nuisances: Nuisances) -> Selection:
     scored = with_q_values(scores, efp, errors, settings.generator("errors"))
     terms = SingleTerms(views.selector_design, nuisances.model.residuals, plan.cell, workers)
     ranking = _ranking(scored, probabilities, terms)
-    return Selection(scored, efp, paths.grid, probabilities, ranking, plan.n_pairs)
+    return Selection(scored, efp, paths.grid, probabilities, ranking, plan.n_pairs, np.ones(p))
 
 
 def _joint_pairs(findings: Sequence[Finding], n_covariates: int) -> list[tuple[int, int]]:
@@ -86,12 +90,15 @@ def _joint_pairs(findings: Sequence[Finding], n_covariates: int) -> list[tuple[i
     ]
 
 
-def _marks(problem: Problem, scored: Scored, ranking: Array) -> Marks | None:
+def _selected(scored: Scored, ranking: Array, target: Target) -> list[int]:
+    met = target.is_met(scored.q_values if target.is_rate else scored.efp) & (scored.stability > 0)
+    return list(ranking[met[ranking]].tolist())
+
+
+def _marks(problem: Problem, scored: Scored, selected: list[int]) -> Marks | None:
     if len(problem.compared) == 1:
         return None
     target, owners = problem.views.settings.target, problem.posed.additive.groups.owners
-    met = target.is_met(scored.q_values if target.is_rate else scored.efp) & (scored.stability > 0)
-    selected = ranking[met[ranking]].tolist()
     likely = [g for g in problem.posed.groups if owners[g] in selected]
     p_values = np.zeros((0, len(problem.compared)))
     if selected:
@@ -99,11 +106,15 @@ def _marks(problem: Problem, scored: Scored, ranking: Array) -> Marks | None:
     return Marks(selected, p_values, marked(p_values, target, len(scored.efp)))
 
 
-def _by_replays(views: Views, plan: Plan, fitted: list[Nuisances]) -> Selection:
+def _by_replays(
+    views: Views, plan: Plan, fitted: list[Nuisances], with_evidence: bool
+) -> Selection:
     study, settings, workers = views.study, views.settings, views.workers
     p, problem = study.n_candidates, Problem(views, plan, fitted)
-    plain, posed = problem.plainly_prognostic(), problem.posed
-    rounds = Rounds(problem, leanings(plain, problem.confounded, p))
+    posed, priors = problem.posed, settings.priors.weights(study.names)
+    plain = problem.plainly_prognostic() & (settings.priors.kind == "auto")
+    stated = with_mean_one(priors) if np.ptp(priors) > 0 else None
+    rounds = Rounds(problem, leanings(plain, problem.confounded, p), stated)
     for _ in range(most_rounds(problem)):
         rounds.play()
         scored, sets = rounds.scored()
@@ -113,8 +124,12 @@ def _by_replays(views: Views, plan: Plan, fitted: list[Nuisances]) -> Selection:
     probabilities = paths.probabilities[:, :p]
     terms = SingleTerms(posed.additive.design, posed.residuals, problem.plan.cell, workers)
     prior, ranking, sizes = global_prior(plain, p), _ranking(scored, probabilities, terms), None
+    weights, selected = rounds.leanings.copy(), _selected(scored, ranking, settings.target)
+    priors = priors * weights[:p] / weights[:p].min()
+    if stated is not None:
+        weights[:p] = prior[:p] = stated
     if rounds.selects_terms:
-        values, per = detectable(views, posed, rounds.leanings, rounds.sets)
+        values, per = detectable(views, posed, weights, rounds.sets)
         sizes = problem.unit * values, per
     return Selection(
         scored=scored,
@@ -122,7 +137,9 @@ def _by_replays(views: Views, plan: Plan, fitted: list[Nuisances]) -> Selection:
         grid=paths.grid,
         paths=probabilities,
         ranking=ranking,
-        marks=_marks(problem, scored, ranking),
+        priors=priors,
+        marks=_marks(problem, scored, selected),
+        evidence=evidence_for(problem, selected, weights) if with_evidence else (),
         n_pairs=paths.n_pairs,
         n_replays=sum(map(len, rounds.replayed)),
         sets=sets,
@@ -132,8 +149,10 @@ def _by_replays(views: Views, plan: Plan, fitted: list[Nuisances]) -> Selection:
     )
 
 
-def select(views: Views, plan: Plan, fitted: list[Nuisances]) -> Selection:
+def select(
+    views: Views, plan: Plan, fitted: list[Nuisances], with_evidence: bool = False
+) -> Selection:
     """``fitted`` has the models of each comparison. The bound takes only one."""
     if views.configuration.calibrated:
-        return _by_replays(views, plan, fitted)
+        return _by_replays(views, plan, fitted, with_evidence)
     return _by_bound(views, plan, fitted[0])

@@ -14,6 +14,7 @@ from ..preparation import Posed
 from ..priors import plainly_prognostic
 from ..rivals import Limits, Rivals
 from .compared import prepare_each
+from .marks import arm_p_values
 from .stacking import on_rows, stack
 
 
@@ -23,6 +24,8 @@ class Problem:
     ----------
     plan : Plan
         On the rows of ``posed``, in which the control's come once for each comparison.
+    rows : array or slice
+        Those rows, in the study.
     unit : float
         Of an effect in ``posed``, in that of the first comparison's residuals.
     """
@@ -31,10 +34,11 @@ class Problem:
         self.views, self.drawn = views, plan
         self.compared = compared = prepare_each(views, plan, fitted)
         self.plan, self.unit = plan, 1.0
+        self.rows: Array | slice = slice(None)
         self.posed: Posed = compared[0].prepared
         if len(compared) > 1:
-            self._rows = np.concatenate([one.rows for one in compared])
-            self.plan = on_rows(plan, self._rows)
+            self.rows = np.concatenate([one.rows for one in compared])
+            self.plan = on_rows(plan, self.rows)
             self.posed, self.unit = stack(compared, self.plan, views.workers)
 
     def lifted(self, plan: Plan) -> Plan:
@@ -43,7 +47,7 @@ class Problem:
             return plan
         if plan.block is self.drawn.block:  # sums over its blocks can be used again
             return replace(self.plan, members=plan.members, seeds=plan.seeds)
-        return on_rows(plan, self._rows)
+        return on_rows(plan, self.rows)
 
     @property
     def confounded(self) -> bool:
@@ -53,6 +57,14 @@ class Problem:
         p = self.views.study.n_candidates
         masks = [plainly_prognostic(one.prepared, one.nuisances, p) for one in self.compared]
         return np.asarray(np.any(masks, axis=0))
+
+    def p_values(self, covariates: list[int]) -> Array:
+        """That a candidate changes no arm's effect, by Bonferroni's rule. The others get 1."""
+        found = np.ones(self.views.study.n_candidates)
+        if covariates:
+            by_arm = [arm_p_values(one, covariates, []) for one in self.compared]
+            found[covariates] = np.minimum(len(by_arm) * np.min(by_arm, axis=0), 1)
+        return found
 
     def limits(self, scored: Scored, leanings: Array, least: float) -> Limits:
         """A covariate is challenged in the arm where its evidence lies, and is clear in any."""

@@ -109,7 +109,7 @@ def _findings(compared: list[Compared]) -> list[Finding]:
     ]
 
 
-def on_rows(plan: Plan, rows: Array) -> Plan:
+def on_rows(plan: Plan, rows: Array | slice) -> Plan:
     return replace(plan, block=plan.block[rows], cell=plan.cell[rows], fold=plan.fold[rows])
 
 

@@ -71,3 +71,13 @@ class RateScores(Scores):
     def regress(self, matrix: Array) -> RobustFit:
         """``matrix`` holds the indicators of groups."""
         return RobustFit(matrix, self._values(matrix), self.sample)
+
+    def trend(self, values: Array, codes: Array) -> float:
+        """Only a group has a rate, so this is the slope of the groups' effects in their means."""
+        kept = [k for k in np.unique(codes) if self.can_estimate(codes == k)]
+        if len(kept) < 2:
+            return np.nan
+        inside = np.isin(codes, kept)
+        groups = 1.0 * (codes[inside, None] == kept)
+        contrast = (values[inside] - values[inside].mean()) @ groups
+        return float(self.take(inside).regress(groups).combine(contrast[None])["p_value"][0])

@@ -69,6 +69,15 @@ class Scores(ABC):
         """Estimates and their intervals, as they are reported."""
         return columns | {name: self.measure.shown(columns[name]) for name in _ENDS}
 
+    def settled(self, columns: dict[str, Array], influence: Array) -> dict[str, Array]:
+        """Estimates with these rows' influence, allowing for any choice that the rows made."""
+        return columns
+
+    def trend(self, values: Array, codes: Array) -> float:
+        """The p-value of the effect's slope in some values, of which ``codes`` are groups."""
+        fit = self.regress(np.column_stack([np.ones(len(values)), values - values.mean()]))
+        return float(fit.combine(np.array([[0.0, 1.0]]))["p_value"][0])
+
     def under_equality(self, groups: Array) -> Linearisation:
         """At the fit in which some groups, given as indicators, share one effect."""
         return self.linearised

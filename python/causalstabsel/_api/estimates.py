@@ -1,0 +1,152 @@
+"""What ``analyze`` estimates for each comparison: on held-out rows, or corrected on all rows."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._estimation.chosen.corrected import Choice
+from .._estimation.chosen.crossing import N_FOLDS, crossed_predictions, crossed_rule
+from .._estimation.cut_points import cut_table, find_cuts
+from .._estimation.dose_curves import dose_curves
+from .._estimation.effect_tables import (
+    curve_table,
+    multivariate_table,
+    subgroup_table,
+    univariate_table,
+)
+from .._estimation.prediction import EffectFunction, fit_predictor
+from .._estimation.rule import Split, find_split, sides_table
+from .._estimation.tables import stacked
+from .._estimation.validation import Validation, validate
+from .._inputs.columns.recipe import array_names
+from .._inputs.columns.table import Table
+from .._inputs.settings import Settings
+from .._models.markers import Markers
+from .._models.nuisance.scores.scores import Scores, StudyScores
+from .._models.views import markers_for
+from .._results.analysis import ARM_MODELS
+from .._study.study import Study
+from .._types import Array
+from .procedure import Fit
+from .subgroups import Layout
+
+Tabulation = Callable[[Scores], Any]
+Validator = Callable[[Array, Scores], Validation | None]
+
+
+@dataclass(frozen=True)
+class _HeldOut:
+    """One comparison's models, learnt on ``modifiers`` and ``early`` and judged on other rows."""
+
+    modifiers: Table
+    early: Scores
+    markers: Markers
+    table: Table
+    scores: Scores
+
+    def tabulated(self, make: Tabulation) -> Any:
+        return make(self.scores)
+
+    def predictor(self) -> EffectFunction:
+        return fit_predictor(self.modifiers, self.early, self.markers)
+
+    def sides(self, split: Split) -> pd.DataFrame:
+        return sides_table(split.met(self.table), self.scores)
+
+    def validation(self, predictor: EffectFunction, check: Validator) -> Validation | None:
+        return check(predictor.on(self.table, self.scores.sample.n_rows), self.scores)
+
+
+@dataclass(frozen=True)
+class _Chosen(_HeldOut):
+    """The same with no other rows: cross-fitted, and corrected for the selection."""
+
+    choice: Choice
+    fold: Array
+
+    @property
+    def corrected(self) -> Scores:
+        return self.choice.applied_to(self.scores)
+
+    def tabulated(self, make: Tabulation) -> Any:
+        raw = make(self.scores)
+        return None if raw is None else self.choice.beside(make(self.corrected), raw)
+
+    def predictor(self) -> EffectFunction:
+        return fit_predictor(self.modifiers, self.corrected, self.markers)
+
+    def sides(self, split: Split) -> pd.DataFrame:
+        """The counts and the raw estimates are those of the rule as it is stated."""
+        raw = super().sides(split)
+        crossed = sides_table(crossed_rule(self.modifiers, self.scores, self.fold), self.corrected)
+        names = [piece["covariate"] for piece in split.conditions]
+        test = self.choice.p_value(crossed["joint_p_value"].iloc[0], names)
+        return self.choice.beside(crossed, raw).assign(n=raw["n"], joint_p_value=test)
+
+    def validation(self, predictor: EffectFunction, check: Validator) -> Validation | None:
+        if not predictor.terms:
+            return None
+        parts = self.modifiers, self.corrected, self.markers, self.fold
+        return check(crossed_predictions(predictor, *parts), self.corrected)
+
+
+def _fields(
+    own: _HeldOut, groups: Mapping[str, tuple[Array, list[str]]], check: Validator, names: list[str]
+) -> dict[str, Any]:
+    predictor, split = own.predictor(), find_split(own.modifiers, own.early)
+    cuts = find_cuts(own.modifiers, own.early, predictor, split)
+    positions = [*map(own.table.names.index, groups)]
+    jumps = [(one.covariate, one.cut) for one in cuts if one.sharp]
+    return {
+        "projections": own.tabulated(partial(univariate_table, own.table, positions)),
+        "subgroups": own.tabulated(partial(subgroup_table, groups)),
+        "curves": own.tabulated(partial(curve_table, own.table, positions, jumps=jumps)),
+        "cut_points": cut_table(cuts),
+        "predictor": predictor,
+        "validation": own.validation(predictor, check),
+        "rule": split and split.with_effects(own.sides(split), array_names(names)),
+    }
+
+
+def estimates_by_arm(
+    discovery: Study,
+    fit: Fit,
+    rest: Study,
+    later: list[StudyScores],
+    choice: Choice | None,
+    shown: list[str],
+    layout: Layout,
+    settings: Settings,
+    notes: list[str],
+) -> dict[str, Any]:
+    """Fields of an analysis. With several arms the tables are stacked, and the models by arm.
+
+    With a ``choice``, ``rest`` is ``discovery`` itself.
+    """
+    groups = {name: layout.groups(rest, name) for name in shown}
+    parts: dict[str, dict[str, Any]] = {}
+    for first, found, second, held in zip(
+        discovery.comparisons, fit.scores, rest.comparisons, later, strict=True
+    ):
+        early, modifiers = found.on_scale, first.study.shown_columns(fit.result.selected)
+        markers = markers_for(modifiers, settings.configuration)
+        own = _HeldOut(modifiers, early, markers, second.study.shown, held.on_scale)
+        if choice is not None:
+            dealt = first.study.assignment.balance, N_FOLDS, settings.generator("crossing")
+            fold = first.study.sample.deal(*dealt)
+            own = _Chosen(**vars(own), choice=choice.take(first.rows), fold=fold)
+        check = partial(validate, n_groups=layout.n_groups, generator=settings.generator("halves"))
+        its = {name: (codes[second.rows], labels) for name, (codes, labels) in groups.items()}
+        seen = first.study.shown_columns(discovery.table.names)
+        parts[first.arm] = _fields(own, its, check, fit.result.covariates) | {
+            "univariate": univariate_table(seen, np.arange(discovery.n_candidates), early),
+            "multivariate": multivariate_table(seen, early, notes),
+        }
+    if len(parts) == 1:
+        return parts[first.arm] | {"dose_curves": own.tabulated(partial(dose_curves, groups))}
+    by_name = {name: {arm: one[name] for arm, one in parts.items()} for name in parts[first.arm]}
+    return {name: one if name in ARM_MODELS else stacked(one) for name, one in by_name.items()}

@@ -1,0 +1,1 @@
+"""Tables and the report as Word documents. The libraries are optional, and are imported late."""

@@ -1,0 +1,86 @@
+"""The statistic that got each covariate selected, so that estimates can allow for that.
+
+A covariate is selected, near enough, when the score of one of its parts passes the bar that a
+weighted Benjamini-Hochberg rule would set:  the chi-square quantile at  q R w share / p,  for R
+selected of p at the target q.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._models.search.findings import Finding
+from .._models.search.terms import owners_of
+from .._numerics.regression import log_p_values
+from .._types import Array
+from .arms.problem import Problem
+from .preparation import Posed
+
+_STRICTER = 0.7  # calibrated scores pass as if the rule's level were this part of itself
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The length of a vector of ``size`` scores, each about normal with variance 1."""
+
+    covariates: list[str]
+    length: float
+    size: int
+    bar: float
+    influence: Array  # for each row, its unit's part in the length; their squares add up to 1
+
+
+@dataclass(frozen=True)
+class _Part:
+    length: float
+    size: int
+    share: float
+    influence: Array
+
+    @property
+    def merit(self) -> float:
+        return float(np.log(self.share) - log_p_values(np.array(self.length**2), self.size))
+
+
+def _of_term(found: Finding) -> _Part:
+    return _Part(float(np.sqrt(found.statistic)), 1, found.share, found.influence)
+
+
+def _of_group(posed: Posed, group: int, others: list[int]) -> _Part:
+    """Given some other groups of the design."""
+    additive = posed.additive
+    groups, matrix, contrast = additive.groups, additive.design.matrix, additive.contrast[:, None]
+    given = np.linalg.qr(contrast * matrix[:, groups.with_intercept(others)])[0]
+    own = contrast * matrix[:, 1 + groups.columns([group])]
+    own -= given @ (given.T @ own)
+    left = additive.y - given @ (given.T @ additive.y)
+    if groups.copies == 1:
+        vectors, sizes, _ = np.linalg.svd(own, full_matrices=False)
+        own = vectors * (sizes > 1e-6 * np.linalg.norm(contrast))
+    scores = left @ own
+    variance = additive.noise[group] * max(float(np.mean(np.sum(own**2, axis=0))), 1e-300)
+    influence = own @ scores * (left - own @ np.linalg.lstsq(own, left, None)[0])
+    length = float(np.sqrt(scores @ scores / variance))
+    return _Part(length, own.shape[1], float(groups.shares[group]), influence)
+
+
+def evidence_for(problem: Problem, selected: list[int], weights: Array) -> list[Evidence]:
+    """Covariates that one product brought in share their evidence."""
+    posed, study, target = problem.posed, problem.views.study, problem.views.settings.target
+    owners, units = posed.additive.groups.owners, study.sample.units
+    level = _STRICTER * target.level * (len(selected) if target.is_rate else 1) / study.n_candidates
+    found: dict[tuple[float, int], Evidence] = {}
+    for j in selected:
+        others = [g for g in posed.groups if owners[g] != j and owners[g] in selected]
+        parts = [_of_group(posed, int(g), others) for g in np.flatnonzero(owners == j)]
+        parts += [_of_term(one) for one in posed.findings if j in owners_of(one.term)]
+        best = max(parts, key=lambda part: part.merit)
+        sums = np.bincount(units[problem.rows], best.influence, study.sample.n_units)
+        influence = (sums / max(float(np.linalg.norm(sums)), 1e-300))[units]
+        bar = np.sqrt(
+            special.chdtri(best.size, np.clip(level * weights[j] * best.share, 1e-30, 0.5))
+        )
+        evidence = Evidence([], best.length, best.size, float(bar), influence)
+        found.setdefault((best.length, best.size), evidence).covariates.append(study.names[j])
+    return list(found.values())

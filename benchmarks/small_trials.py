@@ -22,7 +22,7 @@ from causalstabsel.compare._trials import run_trials
 from drawing import Draw, Trial
 from reporting import DOCS, FIRST_SEED, false_share, found_share, record, summarise
 from scales import LEVELS, on_link
-from scipy.special import expit, ndtri
+from scipy import special
 
 
 class Drawn(NamedTuple):
@@ -70,7 +70,7 @@ def shaped(
     d, cut = Draw(seed, n, 20, correlation=correlation), np.nan
     x, arguments = d.X[:, 0].copy(), dict[str, Any](propensity=0.5)
     if shape in ("half", "tenth"):
-        d.X[:, 0] = x > (0 if shape == "half" else ndtri(0.9))
+        d.X[:, 0] = x > (0 if shape == "half" else special.ndtri(0.9))
     if shape in ("step", "and", "skewed step"):
         d.X[:, 0], cut = (np.exp(1.5 * x), np.exp(0.6)) if shape == "skewed step" else (x, 0.4)
     change = {
@@ -82,7 +82,7 @@ def shaped(
     effects, z = size * (change - change.mean()) - 0.2, d.coin()
     prognosis = (d.X[:, 5] + 0.5 * d.X[:, 6]) * (1 if outcome == "continuous" else 0.5)
     if feature == "confounded":
-        z, arguments = d.coin(expit(0.7 * prognosis + 0.5 * x)), {}
+        z, arguments = d.coin(special.expit(0.7 * prognosis + 0.5 * x)), {}
     if feature == "clusters":
         site = np.arange(n) % 60
         z, arguments["clusters"] = d.rng.permutation(60)[site] % 2, site

@@ -23,9 +23,10 @@ sensitivity(x, ..., holdouts = c(0.3, 0.2), selectors = c("auto", "xgboost"))
 \item{...}{The other arguments of \code{\link[=causalstabsel]{causalstabsel()}}: \code{data} and \code{treatment} after a formula, or
 \code{y} and \code{treatment} after covariates, and any option.}
 
-\item{holdout, holdouts}{The share of rows held out.}
+\item{holdout, holdouts}{The share of rows held out. With 0, all rows select, and the estimates
+are corrected for having been chosen.}
 
-\item{covariates}{Prespecified covariates whose held-out effects are wanted, selected or not.}
+\item{covariates}{Prespecified covariates whose effects are wanted, selected or not.}
 
 \item{n_groups}{Groups at round quantiles, for a number without \code{cuts} and for predictions.}
 
@@ -45,6 +46,10 @@ and \code{result} (the selection); \code{ate}, \code{ratio}, \code{projections},
 If anything was selected it has a \code{rule}, with its \code{text} and held-out \code{effects}, and a
 \code{validation} of \link[=predict.causalstabsel_analysis]{predict()}: effects by \code{quantiles} of the
 prediction, a calibration \code{slope}, and the rank-weighted average effect \code{rate} and its \code{curve}.
+\code{cut_points} has the \code{cut} in each continuous modifier, from \code{ci_low} to \code{ci_high}.
+With \code{holdout = 0}, what would be held out is corrected for the selection instead. Tables then
+also have \code{raw_estimate}, \code{raw_ci_low} and \code{raw_ci_high}, and \code{subgroup_effects} has
+\verb{_corrected} columns beside its raw ones.
 With several arms, \code{arms} takes the place of \code{ate} and \code{ratio}: see \code{\link[=for_arm]{for_arm()}}.
 
 \code{sensitivity()} gives a data frame with a row for each covariate in each run. \code{n_selected}

@@ -22,7 +22,7 @@ A data frame.
 }
 \description{
 \code{as.data.frame()} and \code{tidy()} give a row for each covariate, strongest first; \code{tidy()} of an
-analysis gives its held-out projections. \code{glance()} gives one row for the whole fit.
+analysis gives its projections. \code{glance()} gives one row for the whole fit.
 }
 \examples{
 analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))

@@ -54,7 +54,8 @@ causalstabsel(x, ...)
   competing = NULL,
   entry = NULL,
   frequencies = NULL,
-  offset = NULL
+  offset = NULL,
+  priors = "auto"
 )
 }
 \arguments{
@@ -171,6 +172,10 @@ with the patients as \code{clusters}.}
 \item{frequencies}{How many patients each row stands for.}
 
 \item{offset}{The logarithm of \code{exposure}, as in \code{\link[=glm]{glm()}}.}
+
+\item{priors}{Relative weights on covariates, fixed before seeing the data, as in
+\code{c(age = 9, egfr = 9)}; the others have 1. \code{"auto"} favours a little those that plainly predict
+the outcome, and \code{"equal"} favours none.}
 }
 \value{
 A list of plain data with class \code{causalstabsel}, which needs no Python afterwards:
@@ -179,7 +184,7 @@ A list of plain data with class \code{causalstabsel}, which needs no Python afte
 modifier; \code{interactions}, the selected pairs that act jointly; and \code{borderline}, the
 covariates that another seed might decide otherwise.
 \item For each covariate: \code{efp} and \code{q_values}, their Monte Carlo errors \code{efp_errors} and
-\code{q_value_errors}, \code{ranks}, \code{efp_bound} and \code{stability}.
+\code{q_value_errors}, \code{ranks}, \code{efp_bound}, \code{stability}, and the weights that were used, \code{priors}.
 \item \code{ate}, which is a difference; on a relative scale \code{ratio}, whose \code{std_error} is that of its
 logarithm; and \code{global_p_value}.
 \item \code{arms}, each arm's overall effect, and \code{modifies}, whose effect each selected covariate

@@ -9,7 +9,8 @@ install_core(python = NULL, extras = character(), source = NULL)
 \arguments{
 \item{python}{The interpreter of an environment to install into.}
 
-\item{extras}{\code{"compare"} adds EconML, for the causal forest in \code{\link[=compare_methods]{compare_methods()}}.}
+\item{extras}{\code{"compare"} adds EconML, for the causal forest in \code{\link[=compare_methods]{compare_methods()}}.
+\code{"word"} adds what writes \code{.docx} and \code{.rtf} files.}
 
 \item{source}{Where to get the core instead: the project's git URL (which may end in
 \verb{@commit}), the top folder of a clone, or a wheel.}

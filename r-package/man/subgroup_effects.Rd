@@ -47,9 +47,10 @@ Its model learns from both arms, so a strong modifier can enter it.}
 \value{
 A data frame with a row for all patients, then one for each group. For each arm it has
 \code{n_}, \code{events_} and \code{mean_} (for censored times, events for each unit of time). \code{difference}
-and \code{ratio} each come with \verb{_low}, \verb{_high}, \verb{_p_interaction}, \verb{_shrunken} and the name of their
-\verb{_measure}; a \verb{_note} gives the reason for any gap. \code{origin} says how the covariate came to be
-shown. With several arms the rows come for each \code{arm} in turn, against the \code{control}.
+and \code{ratio} each come with \verb{_low}, \verb{_high}, \verb{_p_interaction}, \verb{_p_trend}, \verb{_shrunken}, their
+\verb{_measure} and \verb{_method}; a \verb{_note} gives the reason for any gap. \code{origin} says how the
+covariate came to be shown. With several arms the rows come for each \code{arm} in turn, against the
+\code{control}.
 }
 \description{
 Patients and events (or means) by arm, absolute and relative effects, interaction tests and

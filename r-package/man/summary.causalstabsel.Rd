@@ -16,8 +16,8 @@
 }
 \value{
 \code{summary()} gives a list of \code{facts}, \code{verdict}, \code{table}, \code{remarks}, \code{benefits},
-\code{subgroups}, \code{held_out} and \code{warnings}. With several arms, \code{by_arm} holds each one's
-\code{benefits}, \code{subgroups} and \code{held_out}.
+\code{subgroups}, \code{held_out} (or \code{corrected}) and \code{warnings}. With several arms, \code{by_arm} holds each
+one's \code{benefits} and tables.
 }
 \description{
 Both give the study, the overall effect, the selection and, for an analysis, who benefits and the

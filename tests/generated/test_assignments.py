@@ -11,7 +11,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.discrete import conditional_models
 from studies import ASSIGNMENTS, FEATURES, by_assignment, draw, name_of
-from test_properties import linear, measures, run, table_of
+from test_properties import assert_corrects, linear, measures, run, table_of
 
 STUDIES = {name_of(features): draw(features) for features in by_assignment()}
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*rare or absent")]
@@ -71,6 +71,11 @@ def test_an_analysis_is_the_same_after_saving(name, tmp_path):
     assert_array_equal(opened.predict(rows[3:9]), everyone[3:9])
     assert opened == found
     assert opened.summary() == found.summary()
+
+
+@pytest.mark.parametrize("name", [name for name in STUDIES if not refused(STUDIES[name])][::2])
+def test_estimates_are_corrected_with_no_holdout(name, tmp_path):
+    assert_corrects(STUDIES[name], tmp_path)
 
 
 @of_kind("three arms")

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import warnings
 from functools import cache
 from pathlib import Path
@@ -54,7 +55,7 @@ def measures(found):
 def linear(found, measure):
     """Estimates and errors, on the scale on which they are symmetric."""
     parts = found[[measure, f"{measure}_low", f"{measure}_high"]].astype(float)
-    estimate, low, high = (np.log(parts) if measure == "ratio" else parts).T.to_numpy()
+    estimate, low, high = (np.log(parts) if "ratio" in measure else parts).T.to_numpy()
     return pd.Series(estimate, found.index), pd.Series((high - low) / 3.92, found.index)
 
 
@@ -166,6 +167,32 @@ def test_a_prediction_is_the_patients_own_before_and_after_saving(name, tmp_path
         found.subgroups["estimate"].isna(), found.subgroups["note"].str.contains("No e")
     )
     assert opened.summary() == found.summary()
+
+
+def assert_corrects(study, tmp_path):
+    """With prior weights too. A correction may use up an estimate's luck, and no more."""
+    settings = {"n_pairs": 5, "n_replays": 20, "target_fp": 1, "priors": {"g": 3}}
+    found = run(css.analyze, study, holdout=0, covariates=["g"], **settings)
+    groups, rows = found.subgroups, found.subgroup_effects
+    assert_array_equal(groups["estimate"].isna(), groups["raw_estimate"].isna())
+    groups = groups.dropna(subset="estimate")
+    assert (
+        (groups["ci_low"] <= groups["estimate"]) & (groups["estimate"] <= groups["ci_high"])
+    ).all()
+    for measure in measures(rows):
+        (raw, error), (corrected, _) = linear(rows, measure), linear(rows, f"{measure}_corrected")
+        assert ((corrected - raw).abs() / error).max() < 4
+        assert rows[f"{measure}_p_trend"][rows["covariate"] == "b"].between(0, 1).all()
+    cuts = found.cut_points
+    assert ((cuts["ci_low"] <= cuts["cut"]) & (cuts["cut"] <= cuts["ci_high"])).all()
+    assert np.isfinite(np.asarray(found.predict(study.patients))).all()
+    assert css.load(found.save(tmp_path / "saved.json")) == found
+    assert css.save_table(rows, tmp_path / "table.rtf").stat().st_size
+
+
+@pytest.mark.parametrize("name", list(STUDIES)[:: 1 if "MORE_STUDIES" in os.environ else 5])
+def test_estimates_are_corrected_with_no_holdout(name, tmp_path):
+    assert_corrects(STUDIES[name], tmp_path)
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 import json
 import signal
 import warnings
+import zipfile
 from pathlib import Path
 
 import causalstabsel as css
@@ -72,6 +73,7 @@ def plain_columns(n=400):
     columns["cause"] = columns["died"] * (1 + (columns["skewed"] > 1.5))
     columns["start"] = columns["time"] * rng.random(n) / 2
     columns["grade"] = np.digitize(y, [-1, 0, 1, 2])
+    columns["dated"] = 2 * z * [(day or "") > "2020-03" for day in columns["date"]] + y / 3
     return {name: v if isinstance(v, list) else v.tolist() for name, v in columns.items()}
 
 
@@ -128,12 +130,12 @@ def test_r_and_python_agree(both, name):
         return
     r = css.load(folder / f"{name}.r.json")
     ours, theirs = selection_of(python), selection_of(r)
-    for field in ("efp", "q_values", "efp_bound", "paths"):
+    for field in ("efp", "q_values", "efp_bound", "paths", "priors"):
         assert_allclose(getattr(theirs, field), getattr(ours, field), rtol=0, atol=1e-12)
     assert_same_table(r.arms, python.arms)
     assert (theirs.study, r.warnings) == (ours.study, python.warnings)
     assert ours.paths.max() > 0
-    for table in TABLE_COLUMNS if isinstance(python, css.Analysis) else ():
+    for table in [*TABLE_COLUMNS, "cut_points"] if isinstance(python, css.Analysis) else ():
         assert_same_table(getattr(r, table), getattr(python, table))
     if isinstance(python, css.Analysis):
         predicted, inside = json.loads((folder / f"{name}.predicted.json").read_bytes())
@@ -199,6 +201,17 @@ def test_the_remaining_functions_agree(both):
         assert_allclose(r[name], values, atol=1e-12, err_msg=name)
     page = found["held out"].report(folder / "report.python.html")
     assert (folder / "report.r.html").read_bytes() == page.read_bytes()
+
+
+def test_r_writes_the_same_documents(both):
+    found, folder, _ = both
+    analysis = found["no holdout, three arms"]
+    for name in ("subgroup_effects", "subgroups"):
+        ours = css.save_table(getattr(analysis, name), folder / "python.rtf", title="{\u00e9}")
+        assert (folder / f"{name}.r.rtf").read_bytes() == ours.read_bytes()
+    pages = analysis.report(folder / "python.docx"), folder / "report.r.docx"
+    ours, theirs = (zipfile.ZipFile(page).read("word/document.xml") for page in pages)
+    assert ours == theirs
 
 
 def test_r_defaults_are_pythons(rscript):

@@ -67,6 +67,11 @@ for (case in cases) {
 }
 
 write_report(read_result(place("held out.python.json")), place("report.r.html"))
+corrected <- read_result(place("no holdout, three arms.python.json"))
+write_report(corrected, place("report.r.docx"))
+for (name in c("subgroup_effects", "subgroups")) {
+  save_table(corrected[[name]], place(name, ".r.rtf"), title = "{\u00e9}")
+}
 trials <- run_study(place("study"), "linear p=50", "bh", n_trials = 2)
 simulated <- simulate_trial("nonlinear", n = 20, p = 4, n_modifiers = 2, seed = 5)
 others <- list(

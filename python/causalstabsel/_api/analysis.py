@@ -35,8 +35,8 @@ class Analysis(Presentable, AnalysisData):
     subgroups : DataFrame
         Held out: the effect in each level or quantile group. ``joint_p_value`` tests equality.
     curves : DataFrame
-        Held out: the effect along each numeric modifier, with a pointwise band. It is smooth,
-        but for a jump at a cut where the discovery rows plainly show a step.
+        Held out: the effect along each numeric modifier, with a pointwise band. It is a spline
+        or, where the discovery rows plainly show a step, a line that breaks at the cut.
     cut_points : DataFrame
         Discovery: the rule's ``cut`` in each continuous modifier, or else its best one, from
         ``ci_low`` to ``ci_high``. The interval spans all values if a slope fits as well as a step.

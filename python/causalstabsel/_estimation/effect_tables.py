@@ -139,7 +139,7 @@ def curve_table(
 ) -> pd.DataFrame:
     """A natural spline through the scores, over the central 95% of each numeric covariate.
 
-    It may break at ``jumps``, each a covariate and a cut.
+    One with ``jumps``, each a covariate and a cut, gets a line that breaks there instead.
     """
     rows: Rows = []
     for j in positions:
@@ -156,10 +156,9 @@ def curve_table(
         grid = np.sort([*np.linspace(low, high, CURVE_POINTS), *ends])
         both = Table([""], np.append(values, grid)[:, None], ["number"], [()])
         basis = build_design(both, True, Workers()).matrix.astype(float)
-        for cut in cuts:
-            wider = np.column_stack([basis, both.values[:, 0] > cut])
-            if len(independent_columns(wider[: len(values), 1:])) == basis.shape[1]:
-                basis = wider
+        if cuts:
+            basis = np.column_stack([basis[:, :2], both.values > cuts])
+            basis = basis[:, [0, *(1 + independent_columns(basis[: len(values), 1:]))]]
         fit = part.regress(basis[: len(values)])
         band = pd.DataFrame(scores.shown(fit.combine(basis[len(values) :])))
         rows += band.assign(covariate=table.names[j], value=grid).to_dict("records")

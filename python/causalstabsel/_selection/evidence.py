@@ -18,6 +18,7 @@ from .arms.problem import Problem
 from .preparation import Posed
 
 _STRICTER = 0.7  # calibrated scores pass as if the rule's level were this part of itself
+_ERRORS = (0.8, 1.25)  # how far a sandwich may put a score's deviation from 1
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,25 @@ def _of_group(posed: Posed, group: int, others: list[int]) -> _Part:
     variance = additive.noise[group] * max(float(np.mean(np.sum(own**2, axis=0))), 1e-300)
     influence = own @ scores * (left - own @ np.linalg.lstsq(own, left, None)[0])
     length = float(np.sqrt(scores @ scores / variance))
+    influence /= variance * max(length, 1e-9)
     return _Part(length, own.shape[1], float(groups.shares[group]), influence)
+
+
+def _strongest(groups: list[_Part], terms: list[_Part], level: float) -> tuple[_Part, float]:
+    """A term, or all of the covariate's groups as one vector; and the length at which that passes.
+
+    A bend is likelier to be selected beside a lucky line, so the two share their luck.
+    """
+    best = max([*groups, *terms], key=lambda part: part.merit)
+    bar = float(np.sqrt(special.chdtri(best.size, np.clip(level * best.share, 1e-30, 0.5))))
+    if any(best is term for term in terms):
+        return best, bar
+    length = float(np.linalg.norm([part.length for part in groups]))
+    influence = np.sum([part.influence * part.length for part in groups], axis=0) / max(
+        length, 1e-9
+    )
+    whole = _Part(length, sum(part.size for part in groups), 1.0, influence)
+    return whole, bar * length / max(best.length, 1e-9)
 
 
 def evidence_for(problem: Problem, selected: list[int], weights: Array) -> list[Evidence]:
@@ -73,14 +92,12 @@ def evidence_for(problem: Problem, selected: list[int], weights: Array) -> list[
     found: dict[tuple[float, int], Evidence] = {}
     for j in selected:
         others = [g for g in posed.groups if owners[g] != j and owners[g] in selected]
-        parts = [_of_group(posed, int(g), others) for g in np.flatnonzero(owners == j)]
-        parts += [_of_term(one) for one in posed.findings if j in owners_of(one.term)]
-        best = max(parts, key=lambda part: part.merit)
+        groups = [_of_group(posed, int(g), others) for g in np.flatnonzero(owners == j)]
+        terms = [_of_term(one) for one in posed.findings if j in owners_of(one.term)]
+        best, bar = _strongest(groups, terms, level * weights[j])
         sums = np.bincount(units[problem.rows], best.influence, study.sample.n_units)
-        influence = (sums / max(float(np.linalg.norm(sums)), 1e-300))[units]
-        bar = np.sqrt(
-            special.chdtri(best.size, np.clip(level * weights[j] * best.share, 1e-30, 0.5))
-        )
-        evidence = Evidence([], best.length, best.size, float(bar), influence)
+        spread = max(float(np.linalg.norm(sums)), 1e-300)  # the tables' errors are sandwiches too
+        error = float(np.clip(spread, *_ERRORS))
+        evidence = Evidence([], best.length / error, best.size, bar / error, sums[units] / spread)
         found.setdefault((best.length, best.size), evidence).covariates.append(study.names[j])
     return list(found.values())

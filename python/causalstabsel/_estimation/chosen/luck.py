@@ -29,29 +29,35 @@ from ..._types import Array
 _BLUR = 0.3  # s
 _N_DRAWS = 2_000
 _STEP, _REACH = 0.04, 8.0  # of the grids of r and m
-_BEYOND_DOUBT = 30.0  # above the bar, where only the length's own bias (k - 1) / R is left
+_BEYOND_DOUBT = 6.0  # above the bar, where selection was certain
+_MOST_SCALED = 5.0
 _TAILS = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
 
 
-def confidence(evidence: Evidence) -> tuple[Array, Array]:
+def confidence(length: float, size: int, bar: float) -> tuple[Array, Array]:
     """A grid of m that holds 0 exactly, and H there."""
-    length = evidence.length
-    bar = min(evidence.bar, length)  # it was selected, so the bar was hardly higher
     count = int((length + _REACH) / _STEP)
     m = _STEP * np.arange(-count // 2, count)
     r = length + _STEP * (0.5 + np.arange(-2 * count, int(2 * _REACH / _STEP)))
-    size = np.maximum(np.abs(r), 1e-9)
-    log_f = (evidence.size - 1) * np.log(size) - r**2 / 2 + special.log_ndtr((size - bar) / _BLUR)
-    return m, special.softmax(log_f + m[:, None] * r, axis=1) @ (r > length)
+    lengths = np.maximum(np.abs(r), 1e-9)
+    log_f = (size - 1) * np.log(lengths) - r**2 / 2 + special.log_ndtr((lengths - bar) / _BLUR)
+    return m, np.maximum.accumulate(special.softmax(log_f + m[:, None] * r, axis=1) @ (r > length))
 
 
 def _lucks(evidence: Evidence, levels: Array) -> tuple[Array, float]:
-    """Quantiles of R - m, from the largest down, and the p-value for m = 0."""
-    if evidence.length > evidence.bar + _BEYOND_DOUBT:
-        return (evidence.size - 1) / evidence.length - special.ndtri(levels), 0.0
-    m, above = confidence(evidence)
-    lengths = np.interp(levels, np.maximum.accumulate(above), m)
-    return evidence.length - lengths, float(min(2 * above[m == 0][0], 1))
+    """Quantiles of R - m, and the p-value for m = 0.
+
+    With several scores R exceeds m even if nothing is selected, yet no estimate is then biased. So
+    m is scaled to have the mean R in that case.
+    """
+    length, size = evidence.length, evidence.size
+    if length > evidence.bar + _BEYOND_DOUBT:
+        return -special.ndtri(levels), 0.0
+    m, chosen = confidence(length, size, min(evidence.bar, length))  # it did pass the bar
+    usual = np.interp(levels, confidence(length, size, -np.inf)[1], m)
+    scale = length / max(float(usual.mean()), length / _MOST_SCALED, 1e-300)
+    p_value = float(min(2 * chosen[m == 0][0], 1))
+    return length - scale * np.interp(levels, chosen, m), p_value
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Luck:
 
     def bias(self, covariances: Array) -> Array:
         """Of some estimates, from their covariances as (estimate, evidence)."""
-        return np.asarray(covariances @ self.draws.mean(axis=1))
+        return np.asarray(covariances @ (self.draws - self.usual).mean(axis=1))
 
     def corrected(self, raw: dict[str, Array], covariances: Array) -> dict[str, Array]:
         """Each end of an interval moves as far as the selection moves that quantile.

@@ -1,5 +1,6 @@
 """A table as a journal prints it: text in rows, with a caption and footnotes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -45,14 +46,17 @@ class Sheet:
     def is_bold(self, row: list[str]) -> bool:
         return self.nested and not self.is_inner(row)
 
-    @property
-    def widths(self) -> Array:
-        """In inches. Headings may wrap, and so may long cells."""
+    def _widths(self, pieces: Callable[[str], list[str]]) -> Array:
+        """In inches, if a cell may break between these pieces, and a heading between its words."""
         longest = [
-            max([0, *map(len, heading.split()), *(len(row[k]) for row in self.rows)])
+            max(map(len, ["", *heading.split(), *(p for row in self.rows for p in pieces(row[k]))]))
             for k, heading in enumerate(self.headings)
         ]
-        return np.asarray(_PADDING + _CHARACTER * np.clip(longest, 6, _LONGEST))
+        return np.asarray(_PADDING + _CHARACTER * np.clip(longest, 4, _LONGEST))
+
+    @property
+    def widths(self) -> Array:
+        return self._widths(lambda text: [text])
 
     @property
     def page(self) -> tuple[float, float]:
@@ -60,7 +64,12 @@ class Sheet:
         return PAGE if self.widths.sum() <= 1.05 * (PAGE[0] - 2 * MARGIN) else PAGE[::-1]
 
     def widths_within(self, width: float) -> Array:
-        return np.asarray(self.widths * width / self.widths.sum())
+        """Where there is too little room, the columns that can break between words give way."""
+        whole, least = self.widths, self._widths(str.split)
+        if not least.sum() < width < whole.sum():
+            chosen = whole if whole.sum() <= width else least
+            return np.asarray(chosen * width / chosen.sum())
+        return np.asarray(least + (whole - least) * (width - least.sum()) / (whole - least).sum())
 
 
 def _headings(table: pd.DataFrame, shown: list[str]) -> list[str]:

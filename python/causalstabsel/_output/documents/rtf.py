@@ -29,7 +29,7 @@ def table_rtf(sheet: Sheet) -> bytes:
     ]
     text = {"text_convert": False, "text_font_size": FONT_SIZE}
     cells = text | {
-        "col_rel_width": sheet.widths.tolist(),
+        "col_rel_width": sheet.widths_within(width - 2 * MARGIN).tolist(),
         "text_justification": ["l"] * sheet.n_left + ["c"] * (count - sheet.n_left),
         "border_left": "",
         "border_right": "",

@@ -1,0 +1,52 @@
+"""Where an effect steps, and how surely."""
+
+import causalstabsel as css
+import numpy as np
+import pytest
+from causalstabsel import plots
+from matplotlib import pyplot
+from small_trials import shaped
+
+
+def analysed(seed, shape, size, n=1500, **more):
+    trial = shaped(seed, shape, size, n).trial
+    quick = {"n_pairs": 5, "n_replays": 20, "n_jobs": 1, "propensity": 0.5, "random_state": seed}
+    return css.analyze(trial.X[:, :7], trial.y, trial.treatment, **quick, **more)
+
+
+def test_a_step_has_a_narrow_interval_and_a_curve_that_jumps():
+    found = analysed(0, "step", 2)
+    name, cut, low, high = found.cut_points.iloc[0]
+    assert list(found.cut_points) == ["covariate", "cut", "ci_low", "ci_high"]
+    assert (name, cut) == ("x0", found.rule.conditions[0]["cut"])
+    assert 0.2 < low <= min(cut, 0.4) <= max(cut, 0.4) <= high < 0.6
+    assert f"has a 95% interval of {low:g} to {high:g}." in " ".join(found.summary().split())
+    assert found.curves.query("covariate == 'x0'")["estimate"].diff().max() > 1.3
+    assert plots.effect_curve(found).lines[1].get_xdata()[0] == cut
+    pyplot.close("all")
+
+
+def test_a_slope_has_no_cut_to_speak_of():
+    found = analysed(0, "slope", 0.8)
+    assert found.cut_points.loc[0, "ci_low"] < -2 < 2 < found.cut_points.loc[0, "ci_high"]
+    assert found.curves.query("covariate == 'x0'")["estimate"].diff().max() < 0.2
+
+
+def test_each_cut_of_a_joint_rule_has_its_interval():
+    table = analysed(0, "and", 2.5, holdout=0).cut_points.set_index("covariate").loc[["x0", "x1"]]
+    assert ((table["ci_low"] < [0.4, -0.5]) & (table["ci_high"] > [0.4, -0.5])).all()
+    assert (table["ci_high"] - table["ci_low"]).max() < 0.4
+
+
+def test_a_flag_has_no_cut():
+    found = analysed(0, "half", 2)
+    assert "x0" in found.selected
+    assert "x0" not in set(found.cut_points["covariate"])
+
+
+@pytest.mark.slow
+def test_intervals_cover_a_weak_step():
+    rows = [analysed(seed, "step", 1, 500, holdout=0).cut_points for seed in range(30)]
+    rows = [own.iloc[0] for own in rows if list(own["covariate"][:1]) == ["x0"]]
+    assert np.mean([row.ci_low <= 0.4 <= row.ci_high for row in rows]) >= 0.88
+    assert np.median([row.ci_high - row.ci_low for row in rows]) < 1.5

@@ -1,0 +1,102 @@
+"""Tables and the report as .docx and .rtf. Other programs read them back."""
+
+import subprocess
+import sys
+
+import causalstabsel as css
+import docx
+import pandas as pd
+import pytest
+from conftest import ROOT, make_trial
+from lxml import html
+from striprtf.striprtf import rtf_to_text
+
+ODD = "Gr\u00f6\u00dfe {\\b x_1^2} \\par \\alpha >= <w:p> & \u4f53\u91cd"
+
+
+@pytest.fixture(scope="module")
+def study():
+    X, y, z = make_trial()
+    X = X.rename(columns={"age": ODD}).assign(site=["rare"] * 3 + ["a", "b", "c"] * 199)
+    return X, y > 4, z.map({0: "Placebo", 1: "Drug {10 \u00b5g}"})
+
+
+@pytest.fixture(scope="module")
+def table(study):
+    shown = {"covariates": ["female", "site"], "selected": [ODD]}
+    return css.subgroup_effects(*study, control="Placebo", random_state=0, **shown)
+
+
+def read_back(path):
+    """The rows of its table, and all of its text."""
+    if path.suffix != ".docx":
+        text = rtf_to_text(path.read_text())
+        return [line.split("|")[:-1] for line in text.splitlines() if "|" in line], text
+    page = html.fromstring(subprocess.check_output(["pandoc", "--wrap=none", path], text=True))
+    rows = [[cell.text_content().strip() for cell in row] for row in page.iter("tr")]
+    return rows, page.text_content()
+
+
+@pytest.mark.parametrize("ending", ["docx", "RTF"])
+def test_a_subgroup_table_is_laid_out_as_in_a_journal(table, tmp_path, ending):
+    rows, text = read_back(
+        css.save_table(table, tmp_path / f"t.{ending}", measure="ratio", title=ODD)
+    )
+    arms = ["Drug {10 \u00b5g}, events/n", "Placebo, events/n"]
+    assert rows[0] == ["Subgroup", *arms, "Risk ratio (95% CI)", "P for interaction", "P for trend"]
+    all_ = table.iloc[0]
+    assert rows[1][:4] == [
+        "All patients",
+        f"{all_.events_treated:.0f}/{all_.n_treated}",
+        f"{all_.events_control:.0f}/{all_.n_control}",
+        f"{all_.ratio:.2f} ({all_.ratio_low:.2f} to {all_.ratio_high:.2f})",
+    ]
+    assert [f"{ODD}*", "", "", "", "<0.001", "<0.001"] in rows
+    assert len(rows) == len(table) + table["covariate"].nunique()
+    assert text.strip().startswith(ODD)
+    for note in ("robust standard errors", "site rare. No estimate", "* Picked", "for trend tests"):
+        assert note in text
+
+
+@pytest.mark.parametrize("ending", ["docx", "rtf"])
+def test_any_other_table_keeps_its_columns(tmp_path, ending):
+    frame = pd.DataFrame({ODD: ["a\x00b", None], "n": [1200, 3], "p_value": [1e-5, 0.25]})
+    rows, _ = read_back(css.save_table(frame, tmp_path / f"t.{ending}"))
+    assert rows == [[ODD, "n", "p_value"], ["a b", "1,200", "<0.001"], ["", "3", "0.25"]]
+
+
+def test_rtf_holds_characters_beyond_sixteen_bits_as_pairs(tmp_path):
+    path = css.save_table(pd.DataFrame({"a": ["\U0001f600"]}), tmp_path / "t.rtf")
+    assert rb"\u-10179?\uc1\u-8704?" in path.read_bytes()
+
+
+def test_a_released_table_can_be_laid_out(tmp_path):
+    old = css.load(ROOT / "tests/compatibility/released/0.2.0/hazard-analysis.json")
+    rows, _ = read_back(css.save_table(old.subgroup_effects, tmp_path / "t.docx"))
+    assert rows[0][1:4] == ["Treated events/n", "Control events/n", "Hazard ratio (95% CI)"]
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_a_report_has_the_pages_text_and_plots(study, tmp_path):
+    found = css.analyze(*study, control="Placebo", holdout=0, n_pairs=5, random_state=0)
+    page = html.parse(found.report(tmp_path / "r.html"))
+    document = docx.Document(found.report(tmp_path / "r.docx", title=ODD))
+    texts = [one.text for one in document.paragraphs]
+    assert texts[0] == ODD
+    assert page.find(".//p[@id='methods']").text in texts
+    assert len(document.inline_shapes) == len(page.findall(".//img")) > 5
+    assert len(document.tables) == len(page.findall(".//table"))
+
+
+def test_what_cannot_be_written_says_why(table, analysis, tmp_path, monkeypatch):
+    with pytest.raises(css.InputError, match="Only tables can be"):
+        analysis.report(tmp_path / "r.rtf")
+    with pytest.raises(css.InputError, match="A CSV file has every column"):
+        css.save_table(table, tmp_path / "t.csv", measure="ratio")
+    with pytest.raises(css.InputError, match="`measure` must be one of 'difference'"):
+        css.save_table(analysis.subgroup_effects, tmp_path / "t.docx", measure="ratio")
+    for ending, module, package in (("docx", "docx", "python-docx"), ("rtf", "rtflite", "rtflite")):
+        monkeypatch.setitem(sys.modules, module, None)
+        with pytest.raises(ImportError, match=f"'word' extra, or run: pip install {package}"):
+            css.save_table(table, tmp_path / f"t.{ending}")
+    assert not list(tmp_path.iterdir())

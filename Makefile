@@ -79,6 +79,7 @@ benchmark: .venv/dev.done r-package
 validity: .venv/core.done
 	$(BIN)/python benchmarks/validity.py
 	$(BIN)/python benchmarks/follow_up.py
+	$(BIN)/python benchmarks/small_trials.py
 
 paper-study: .venv/dev.done
 	Rscript tools/try_cran.R

@@ -46,7 +46,7 @@ held_out_arms <- function(x) {
   arms <- result_arms(x$result)
   arm <- table[["arm"]][1] %||% arms$arm
   total <- table$n_treated[1] + is_dose(x) * table$n_control[1]
-  selecting <- is_held_out(x) * arms$n[arms$arm == arm]
+  selecting <- (length(x$holdout_rows) > 0) * arms$n[arms$arm == arm]
   overall_table(x, arm, if (is.null(table)) 0 else total - selecting)
 }
 

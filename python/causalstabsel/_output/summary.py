@@ -191,7 +191,8 @@ def _rule_text(rule: Rule, measure: Measure) -> str:
 def _cut_texts(analysis: AnalysisData, rule: Rule) -> list[str]:
     """Of the rule's own cuts."""
     pieces, texts = {piece["covariate"]: piece for piece in rule.conditions}, []
-    for name, *numbers in () if analysis.cut_points is None else analysis.cut_points.to_numpy():
+    cuts = () if analysis.cut_points is None else analysis.cut_points.iloc[:, -4:].to_numpy()
+    for name, *numbers in cuts:
         if name in pieces:
             dated = (pieces[name].get("habits") or {}).get("unit") == "date"
             column = Column(np.empty(0), "date" if dated else "number")

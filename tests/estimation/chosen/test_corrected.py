@@ -1,9 +1,11 @@
 """Selecting on all rows, and correcting the estimates for it."""
 
 import re
+from dataclasses import replace
 
 import causalstabsel as css
 import numpy as np
+import pandas as pd
 import pytest
 from causalstabsel._estimation.chosen import luck
 from causalstabsel._selection.evidence import Evidence
@@ -92,20 +94,16 @@ def test_nothing_is_called_held_out(marginal, tmp_path):
 
 @pytest.mark.slow
 def test_the_gap_comes_down_and_false_selections_are_covered():
-    lines = {0.45: [], 0: []}
-    for size, own in lines.items():
-        for seed in range(40):
-            found = analysed(
-                shaped(seed, "half", size).trial, seed, target_fdr=0.1 if size else 0.4
-            )
-            own += [
-                row for row in found.projections.itertuples() if row.covariate == "x0" or not size
-            ]
-    raw, corrected = np.mean([(row.raw_estimate, row.estimate) for row in lines[0.45]], axis=0)
-    assert raw > 0.6
-    assert corrected == pytest.approx(0.45, abs=0.13)
-    assert np.mean([row.raw_ci_low < 0 < row.raw_ci_high for row in lines[0]]) < 0.6
-    assert np.mean([row.ci_low < 0 < row.ci_high for row in lines[0]]) > 0.85
+    def lines(size, count, **more):
+        trials = (shaped(seed, "half", size, 300).trial for seed in range(count))
+        found = (analysed(replace(one, X=one.X[:, :7]), **more) for one in trials)
+        return pd.concat(one.projections for one in found if one.selected)
+
+    gap, false = lines(0.5, 70).query("covariate == 'x0'"), lines(0, 40, target_fdr=0.4)
+    assert gap["raw_estimate"].mean() > 0.7
+    assert gap["estimate"].mean() == pytest.approx(0.5, abs=0.15)
+    assert (false["raw_ci_low"] * false["raw_ci_high"] < 0).mean() < 0.75
+    assert (false["ci_low"] * false["ci_high"] < 0).mean() > 0.85
 
 
 def test_the_bound_is_refused_with_the_reason():

@@ -165,3 +165,18 @@ RECORDED: dict[str, Design] = {
         if name != "cells"
     },
 }
+
+# By the start of a design's name: the model that is right for it, in references.py.
+_MODELS = {
+    "two visits": "mmrm",
+    "five visits": "mmrm",
+    "cause-specific hazard": "coxph",
+    "late entry": "coxph",
+    "recurrent events": "coxph",
+    "grades": "polr",
+    "cells": "glm",
+}
+
+
+def reference_for(design: str) -> str | None:
+    return _MODELS.get(design.partition(", n = ")[0])

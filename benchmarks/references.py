@@ -12,21 +12,10 @@ import numpy as np
 import pandas as pd
 from causalstabsel._types import Array
 from drawing import Trial
-from recorded import RECORDED
+from recorded import RECORDED, reference_for
 from reporting import DOCS, FIRST_SEED, false_share, found_share, record, summarise
 from scipy import special, stats
 from validity import DEFAULT_TRIALS
-
-# By the start of a design's name. All but the first are fitted by references.R.
-MODELS = {
-    "two visits": "mmrm",
-    "five visits": "mmrm",
-    "cause-specific hazard": "coxph",
-    "late entry": "coxph",
-    "recurrent events": "coxph",
-    "grades": "polr",
-    "cells": "glm",
-}
 
 
 def mmrm(trial: Trial) -> Array:
@@ -71,7 +60,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=FIRST_SEED)
     arguments, rows = parser.parse_args(), []
     for design, draw in RECORDED.items():
-        if (model := MODELS.get(design.partition(", n = ")[0])) is None:
+        if (model := reference_for(design)) is None:
             continue
         trials = [draw(arguments.first + k) for k in range(DEFAULT_TRIALS[design])]
         p_values = [*map(mmrm, trials)] if model == "mmrm" else in_r(model, trials)

@@ -20,7 +20,7 @@ from drawing import Trial
 from markers import MARKERS
 from matplotlib import pyplot
 from nuisances import LOSSES, RANDOM, VISITS
-from recorded import RECORDED
+from recorded import RECORDED, reference_for
 from reporting import (
     DOCS,
     FIRST_SEED,
@@ -77,6 +77,7 @@ DEFAULT_TRIALS = {
     **dict.fromkeys([*ADDITIVE, *NOISES], 200),
     **{design: 200 for design in MARKERS if design.startswith("marker")},
     **dict.fromkeys(["product, n = 500", "imputed by arm", "imputed across arms"], 400),
+    "five visits, confounded, no modifiers, n = 500": 400,
     **dict.fromkeys(MILLIONS, 10),
     **dict.fromkeys([*[*ARMS][:3], "randomised dose", "two visits, n = 800"], 300),
 }
@@ -88,7 +89,8 @@ STUDIES: dict[str, tuple[dict[str, Any], dict[str, int]]] = {
     "ridge": (
         RIDGE,
         dict.fromkeys(["linear baseline", "linear, 10 confounders", MISFIT, CURVED, *SHAPED], 100)
-        | {"and, n = 50,000": 40, "point mass, n = 50,000": 40},
+        | {"and, n = 50,000": 40, "point mass, n = 50,000": 40}
+        | {design: DEFAULT_TRIALS[design] for design in RECORDED if reference_for(design)},
     ),
     "ridge T-learner": (RIDGE | {"learner": "t"}, {"linear, 10 confounders": 100, CURVED: 100}),
     "xgboost, B = 20": (

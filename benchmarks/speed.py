@@ -17,13 +17,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from causalstabsel import CausalStabSel, simulate
+from causalstabsel import CausalStabSel, analyze, simulate
 from drawing import Trial
 from matplotlib import pyplot
 from nuisances import threshold_confounding
 from recorded import KINDS
 from reporting import DOCS, OTHERS, OURS, record, save
 from scales import relative
+from small_trials import CHOSEN
 from threadpoolctl import threadpool_limits
 from timing import HERE, Bench, fitter, in_turns
 
@@ -178,6 +179,18 @@ def recorded(bench: Bench) -> Iterator[Row]:
         yield Row(f"{name.capitalize()}, {n:,} patients", "the nearest plainer kind", *times)
 
 
+def corrected(bench: Bench) -> Iterator[Row]:
+    """A whole analysis with no holdout. Times are sums over data sets."""
+    settings: dict[str, Any] = {"random_state": 0, "n_jobs": 2, "progress": False}
+    fits = partial(analyze, holdout=0, **settings), CausalStabSel(**settings).fit
+    for name in ("a gap of 1.2", "two slopes, correlation 0.6", "hazard ratio", "three arms"):
+        times = np.zeros(2)
+        for seed in range(N_DATA_SETS):
+            t = CHOSEN[name][0](seed).trial
+            times += in_turns([partial(f, t.X, t.y, t.treatment, **t.arguments) for f in fits], 2)
+        yield Row(f"Corrected analysis, {name}", "its fit", *times)
+
+
 def start(bench: Bench) -> Iterator[Row]:
     bench.data("nonlinear")
     for name in ("compiling", "from the cache"):
@@ -238,8 +251,8 @@ def picture(table: pd.DataFrame) -> Any:
 
 
 def main() -> None:
-    every = peer, panels, nuisances, cores, grid, scales, arms, recorded, start, tall, wide, bridge
-    parts = {part.__name__: part for part in every}
+    kinds, sizes = (scales, arms, recorded, corrected), (cores, grid, tall, wide)
+    parts = {one.__name__: one for one in (peer, panels, nuisances, *kinds, *sizes, start, bridge)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")
     parser.add_argument("--docs", type=Path, default=DOCS)

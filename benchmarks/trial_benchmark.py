@@ -41,6 +41,7 @@ CELL = ["method", "outcome", "model", "strength", "n"]
 # part: (outcomes, strength, patients)
 PARTS = {
     "modifiers": (OUTCOMES, 2, 500),
+    "modifiers, equal priors": (OUTCOMES, 2, 500),
     "none": (OUTCOMES, 0, 500),
     "none, large": (OUTCOMES, 0, 5_000),
     "rivals": (("continuous",), 2, 500),
@@ -48,10 +49,10 @@ PARTS = {
 }
 
 
-def fit(trial: Trial, seed: int) -> Result:
+def fit(trial: Trial, seed: int, priors: str) -> Result:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CausalStabSelWarning)
-        model = CausalStabSel(n_jobs=1, random_state=seed)
+        model = CausalStabSel(priors=priors, n_jobs=1, random_state=seed)
         return model.fit(trial.X, trial.y, trial.treatment, **trial.arguments).result_
 
 
@@ -66,17 +67,18 @@ def judge(trial: Trial, p_value: float, top: str, chosen: list[str] | None) -> d
     return row
 
 
-def ours(trials: dict[int, Trial], twice: bool) -> list[dict[str, Any]]:
-    rows = []
+def ours(trials: dict[int, Trial], priors: str, twice: bool) -> list[dict[str, Any]]:
+    rows, method = [], "causalstabsel" + ", equal priors" * (priors == "equal")
     for seed, trial in trials.items():
-        result = fit(trial, seed)
+        result = fit(trial, seed, priors)
         top, sets = result.covariates[result.ranking[0]], result.selected_sets
         row = judge(trial, result.global_p_value, top, result.selected)
         row["set_fdr"] = false_set_share(sets, trial.modifiers)
         row["set_tpr"] = found_share(set().union(*sets), trial.modifiers)
         if twice:
-            row["seeds_differ"] = float({*fit(trial, seed + 10**6).selected} != {*result.selected})
-        rows.append({"method": "causalstabsel"} | row)
+            again = fit(trial, seed + 10**6, priors)
+            row["seeds_differ"] = float({*again.selected} != {*result.selected})
+        rows.append({"method": method} | row)
     return rows
 
 
@@ -110,7 +112,9 @@ def run_batch(folder: str, part: str, outcome: str, model: int, first: int) -> l
     }
     twice = (part, outcome, model) == ("modifiers", "continuous", 1)
     cell = {"outcome": outcome, "model": model, "strength": strength, "n": n}
-    return [cell | row for row in (rivals(trials) if "rivals" in part else ours(trials, twice))]
+    priors = "equal" if "equal" in part else "auto"
+    rows = rivals(trials) if "rivals" in part else ours(trials, priors, twice)
+    return [cell | row for row in rows]
 
 
 def picture(table: pd.DataFrame) -> Any:
@@ -123,15 +127,15 @@ def picture(table: pd.DataFrame) -> Any:
     }
     figure, axes = pyplot.subplots(1, 4, figsize=(10, 3.2), sharey=True, layout="constrained")
     for k, (method, part) in enumerate(shown.groupby("method", sort=False)):
-        style = {"fmt": "os^"[k], "color": (OURS, *OTHERS)[k], "label": method}
+        style = {"fmt": "os^D"[k], "color": (OURS, *OTHERS)[k], "label": method}
         for ax, measure in zip(axes, titles, strict=True):
-            x = part["model"] + 0.2 * (k - 1)
+            x = part["model"] + 0.18 * (k - 1.5)
             ax.errorbar(x, part[measure], 2 * part[f"{measure}_se"], markersize=4, **style)
     for ax, title in zip(axes, titles.values(), strict=True):
         ax.set(xticks=list(MODELS), xlabel="Model", ylim=(0, 1))
         ax.set_title(title, fontsize="medium")
     axes[-1].axhline(0.1, color="black", linestyle="--", linewidth=1)
-    axes[-1].legend(frameon=False)
+    axes[-1].legend(frameon=False, fontsize="small")
     return figure
 
 

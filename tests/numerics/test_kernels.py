@@ -124,15 +124,6 @@ def test_marked_bins_match_numpy():
     assert_array_equal(out, [(bins > 2) - 0.25 * (bins > 0), np.isin(bins, [1, 2]), bins == 4])
 
 
-def test_spline_moments_match_numpy():
-    rng = np.random.default_rng(0)
-    seen = rng.random((3, 200)) < 0.8
-    line, knots = rng.normal(size=(3, 200)) * seen, np.sort(rng.normal(size=(4, 3)), axis=0)
-    cubes = np.maximum(line - knots[:, :, None], 0) ** 3 * seen
-    terms = np.stack([seen, line, *cubes, line**2], axis=1)
-    assert_allclose(kernels.spline_moments(line, seen, knots), terms @ terms.transpose(0, 2, 1))
-
-
 @given(st.integers(1, 200_000))
 def test_shares_of_chunks_hold_each_row_once(n):
     rows = np.arange(n)

@@ -1,4 +1,8 @@
-"""The compiled loops. They release the GIL and know only arrays."""
+"""The compiled loops. They release the GIL and know only arrays.
+
+A first fit waits for each that it calls, once for each set of types. Allocating and calling ``min``
+or ``max`` each compile further functions, so the loops that every fit calls avoid them.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,6 +25,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         "nogil": True,
         "fastmath": {"contract", "reassoc", "nsz", "arcp"},
         "error_model": "numpy",
+        "no_cfunc_wrapper": True,
     }
     try:
         kernel = numba.njit(cache=True, **options)(function)
@@ -43,24 +48,26 @@ def expand_splines(
     curves: Array,
     widths: Array,
     positions: Array,
+    line: Array,
+    first: Array,
+    second: Array,
     out: Array,
 ) -> None:
-    """The loop of ``Splines.expand``, whose fields these are."""
-    n_columns, bend, wave = values.shape[1], curves[0], curves[1]
-    line, first, second = np.empty(n_columns), np.empty(n_columns), np.empty(n_columns)
+    """The loop of ``Splines.expand``, whose fields these are, with room for a row's three terms."""
+    n_columns = values.shape[1]
     for i in range(len(values)):
         for j in range(n_columns):
-            x = (min(max(values[i, j], low[j]), high[j]) - centre[j]) * inverse_scale[j]
+            x = low[j] if values[i, j] < low[j] else values[i, j]
+            x = ((high[j] if x > high[j] else x) - centre[j]) * inverse_scale[j]
             line[j] = x
-            first[j] = bend[0, j] + bend[1, j] * x
-            second[j] = wave[0, j] + wave[1, j] * x
-        for knot in range(4):
-            on_bend, on_wave = bend[2:][knot], wave[2:][knot]
+            first[j] = curves[0, 0, j] + curves[0, 1, j] * x
+            second[j] = curves[1, 0, j] + curves[1, 1, j] * x
+        for knot in range(len(knots)):
             for j in range(n_columns):
-                excess = max(line[j] - knots[knot, j], 0.0)
-                cube = excess * excess * excess
-                first[j] += on_bend[j] * cube
-                second[j] += on_wave[j] * cube
+                excess = line[j] - knots[knot, j]
+                cube = excess * excess * excess if excess > 0 else 0.0
+                first[j] += curves[0, np.uintp(2 + knot), j] * cube
+                second[j] += curves[1, np.uintp(2 + knot), j] * cube
         for j in range(n_columns):
             seen, at = values[i, j] == values[i, j], np.uintp(positions[j])
             if widths[j] > 0:
@@ -69,27 +76,6 @@ def expand_splines(
                 out[i, at + np.uintp(1)] = first[j] if seen else 0.0
             if widths[j] > 2:
                 out[i, at + np.uintp(2)] = second[j] if seen else 0.0
-
-
-@compiled
-def spline_moments(line: Array, seen: Array, knots: Array) -> Array:
-    """For each row x of ``line``, the Gram matrix of 1, x, four truncated cubes and x squared."""
-    out, terms = np.empty((len(line), 7, 7)), np.empty((7, line.shape[1]))
-    for j in range(len(line)):
-        for i in range(line.shape[1]):
-            x = line[j, i]
-            terms[0, i], terms[1, i], terms[6, i] = seen[j, i], x, x * x
-        for k in range(4):
-            for i in range(line.shape[1]):
-                excess = max(line[j, i] - knots[k, j], 0.0)
-                terms[2 + k, i] = excess * excess * excess * terms[0, i]
-        for a in range(7):
-            for b in range(a + 1):
-                total = 0.0
-                for i in range(line.shape[1]):
-                    total += terms[a, i] * terms[b, i]
-                out[j, a, b] = out[j, b, a] = total
-    return out
 
 
 @compiled
@@ -114,12 +100,16 @@ def dot_by_label(matrix: Array, coefficients: Array, labels: Array, out: Array) 
 
 
 @compiled
-def weighted_squares(matrix: Array, weights: Array) -> Array:
-    """``weights @ matrix**2``, with no copy of the matrix."""
-    out = np.zeros(matrix.shape[1])
+def _add_squares(matrix: Array, weights: Array, out: Array) -> None:
     for i in range(len(matrix)):
         for j in range(matrix.shape[1]):
             out[j] += weights[i] * matrix[i, j] * matrix[i, j]
+
+
+def weighted_squares(matrix: Array, weights: Array) -> Array:
+    """``weights @ matrix**2``, with no copy of the matrix."""
+    out = np.zeros(matrix.shape[1])
+    _add_squares(matrix, weights, out)
     return out
 
 
@@ -167,17 +157,21 @@ def multiply_rows(factors: Array, index: Array, multiplier: Array, out: Array) -
 
 
 @compiled
+def _count_cuts(values: Array, cuts: Array, out: Array) -> None:
+    for i in range(len(values)):
+        value, below = values[i], 1
+        for k in range(len(cuts)):
+            below += cuts[k] < value
+        out[i] = below if value == value else 0
+
+
 def find_bins(values: Array, cuts: Array) -> Array:
     """1 more than the cuts below each value, and 0 for missing.
 
     Counting every cut takes no branches, so for a few hundred it beats a binary search.
     """
     out = np.empty(len(values), np.int16)
-    for i in range(len(values)):
-        value, below = values[i], 1
-        for k in range(len(cuts)):
-            below += cuts[k] < value
-        out[i] = 0 if np.isnan(value) else below
+    _count_cuts(values, cuts, out)
     return out
 
 
@@ -196,7 +190,7 @@ def gather_columns(matrix: Array, columns: Array, out: Array) -> None:
     """``out = matrix[:, columns].T``, a few rows at a time so that they stay in the cache."""
     for start in range(0, len(matrix), 32):
         for k in range(len(columns)):
-            for i in range(start, min(start + 32, len(matrix))):
+            for i in range(start, start + 32 if start + 32 < len(matrix) else len(matrix)):
                 out[k, i] = matrix[i, np.uintp(columns[k])]
 
 

@@ -9,7 +9,7 @@ from scipy import special
 from .._types import Array
 from .design import Groups
 from .kernels import project_rows
-from .lasso_kernels import group_lasso_paths, solve_working_sets, widen_working_sets
+from .lasso_kernels import group_lasso_paths, solve_working_sets, widen_working_sets, working_room
 
 _NO_COEFFICIENTS = np.empty((0, 0, 0))
 _MANY_RESPONSES = 10  # from here on, a copy of the subsample pays
@@ -54,9 +54,10 @@ def gram_paths(
     gram = np.ascontiguousarray(gram)
     cross = np.ascontiguousarray(cross, gram.dtype)
     penalties, scales = np.ascontiguousarray(penalties, float), np.ascontiguousarray(scales, float)
-    starts, owners = groups.starts, groups.owners
+    bounds, owners = groups.starts.view(np.uintp), groups.owners
+    room = working_room(len(gram), len(penalties), gram.dtype)
     group_lasso_paths(
-        gram, cross, starts, penalties, scales, tolerance, owners, selected, coefficients
+        gram, cross, bounds, penalties, scales, tolerance, owners, selected, coefficients, room
     )
     return selected
 

@@ -4,7 +4,10 @@ Indexes are unsigned so that the inner loops vectorise. Array expressions are av
 multiply the time that the first fit spends compiling.
 """
 
+from typing import Any
+
 import numpy as np
+from numba.extending import register_jitable
 
 from .._types import Array
 from .kernels import compiled
@@ -14,34 +17,34 @@ _LANES = 32  # packed rows are padded to a multiple of this, so that no loop has
 _WORKING_MARGIN = 0.8
 
 
-@compiled
-def _curvatures(gram: Array, bounds: Array) -> Array:
-    """Gershgorin's bound on each group's largest eigenvalue."""
-    curvature = np.zeros(len(bounds) - 1)
-    for g in range(len(curvature)):
-        for a in range(bounds[g], bounds[g + 1]):
-            total = 0.0
-            for b in range(bounds[g], bounds[g + 1]):
-                total += abs(gram[a, b])
-            curvature[g] = max(curvature[g], total)
-    return curvature
+@register_jitable
+def working_room(n_columns: int, n_points: int, real: Any) -> tuple[Array, Array, Array, Array]:
+    """What ``group_lasso_paths`` writes in, for up to so many columns."""
+    room = n_columns + _LANES
+    return (
+        np.empty((room, room), real),
+        np.zeros((4 + n_points, room), real),
+        np.zeros((7, room)),
+        np.zeros((4, room), np.uintp),
+    )
 
 
 @compiled
 def group_lasso_paths(
     gram: Array,
     cross: Array,
-    starts: Array,
+    bounds: Array,
     penalties: Array,
     scales: Array,
     tolerance: float,
     owners: Array,
     selected: Array,
     coefficients: Array,
+    room: tuple[Array, Array, Array, Array],
 ) -> None:
     """Minimise b'Gb / 2 - c'b + sum_g t_g |b_g| along a path, for each row c of ``cross``.
 
-    Group g is columns ``starts[g]:starts[g + 1]``, and t_g is ``penalties[k, g] * scales[r, g]``
+    Group g is columns ``bounds[g]:bounds[g + 1]``, and t_g is ``penalties[k, g] * scales[r, g]``
     at point k for response r; one row of ``scales`` may serve all. Sets ``selected[r, k,
     owners[g]]`` where b_g is not zero, and fills ``coefficients[r, k]`` unless that is empty.
 
@@ -50,33 +53,32 @@ def group_lasso_paths(
     """
     index, real = np.uintp, gram.dtype.type
     n_columns, n_groups, one = index(len(gram)), len(owners), index(1)
-    bounds, room = starts.view(np.uintp), len(gram) + _LANES
-    curvature = _curvatures(gram, bounds)
-    inverse, group_of = np.empty(n_groups), np.empty(len(gram), np.uintp)
-    for g in range(n_groups):
-        inverse[g] = 1 / max(curvature[g], 1e-9)
-        for j in range(bounds[g], bounds[g + 1]):
-            group_of[j] = g
-    # A group can break its condition only if the square of some column's gradient passes its bar.
-    bars, outside = np.empty((len(penalties), len(gram)), real), np.empty(len(gram), real)
-    packed, packed_gradient = np.empty((room, room), real), np.zeros(room, real)
-    gradient, last_gradient = np.empty(room, real), np.empty(room, real)
-    beta, last_beta, proposal = np.zeros(room), np.empty(room), np.empty(room)
-    column, limits = np.zeros(room, np.uintp), np.empty(n_groups)
-    group, edge = np.empty(n_groups, np.uintp), np.zeros(n_groups + 1, np.uintp)
-    is_nonzero = np.empty(n_groups, np.bool_)
-    for row in range(room):
-        for lane in range(min(room, 2 * _LANES)):
+    packed, rough, exact, places = room
+    packed_gradient, gradient, last_gradient, outside = rough[0], rough[1], rough[2], rough[3]
+    beta, last_beta, proposal, is_nonzero = exact[0], exact[1], exact[2], exact[3]
+    limits, curvature, inverse = exact[4], exact[5], exact[6]
+    column, group, edge, group_of = places[0], places[1], places[2], places[3]
+    for g in range(n_groups):  # Gershgorin's bound on each group's largest eigenvalue
+        for a in range(bounds[g], bounds[g + 1]):
+            total, group_of[a] = 0.0, g
+            for b in range(bounds[g], bounds[g + 1]):
+                total += abs(gram[a, b])
+            if total > curvature[g]:
+                curvature[g], inverse[g] = total, 1 / total
+    for row in range(len(packed)):
+        for lane in range(2 * _LANES if len(packed) > 2 * _LANES else len(packed)):
             packed[row, lane] = 0
 
     for r in range(len(cross)):
-        own = min(r, len(scales) - 1)
+        own = r if r < len(scales) else 0
+        # A group can break its condition only if some column's squared gradient passes its bar.
         for k in range(len(penalties) if r == own else 0):
             for j in range(n_columns):
                 g = group_of[j]
-                bar = (penalties[k, g] * scales[own, g]) ** 2 / (bounds[g + one] - bounds[g])
+                limit = penalties[k, g] * scales[own, g]
+                bar = limit * limit / (bounds[g + one] - bounds[g])
                 # A group constant on these rows never enters.
-                bars[k, j] = 0.999 * bar if curvature[g] > 1e-9 else np.inf
+                rough[4 + k, j] = 0.999 * bar if curvature[g] > 1e-9 else np.inf
         n_in, width, padded = 0, index(0), index(0)
         for j in range(n_columns):
             gradient[j] = last_gradient[j] = cross[r, j]
@@ -93,13 +95,13 @@ def group_lasso_paths(
                 beta[a] += 0.9 * step
             for i in range(n_in):
                 limits[i] = penalties[k, group[i]] * scales[own, group[i]]
-            solved = False
+            solved, bars = False, rough[4 + k]
             while True:
                 n_suspects = np.int32(0)
                 for j in range(n_columns):
-                    n_suspects += np.int32(outside[j] * gradient[j] * gradient[j] > bars[k, j])
+                    n_suspects += np.int32(outside[j] * gradient[j] * gradient[j] > bars[j])
                 for suspect in range(n_columns if n_suspects else index(0)):
-                    if outside[suspect] * gradient[suspect] * gradient[suspect] <= bars[k, suspect]:
+                    if outside[suspect] * gradient[suspect] * gradient[suspect] <= bars[suspect]:
                         continue
                     g, size = group_of[suspect], 0.0
                     for j in range(bounds[g], bounds[g + one]):
@@ -126,7 +128,7 @@ def group_lasso_paths(
                         if stop == first + one:
                             pull = packed_gradient[first] + curvature[g] * beta[first]
                             is_nonzero[i] = abs(pull) > limit * (1 + 5e-10)
-                            proposal[first] = (pull - min(max(pull, -limit), limit)) * inverse[g]
+                            proposal[first] = (pull - (limit if pull > 0 else -limit)) * inverse[g]
                         else:
                             size = 0.0
                             for a in range(first, stop):
@@ -230,7 +232,7 @@ def solve_working_sets(
     """``group_lasso_paths`` on each response's own groups, with residuals at the last points."""
     n_points, n_checked, real = len(penalties), residuals.shape[1], by_column.dtype.type
     chosen, own = np.empty(len(owners), np.intp), np.empty(len(owners), np.intp)
-    columns, edges = np.empty(len(by_column), np.intp), np.zeros(len(owners) + 1, np.intp)
+    columns, edges = np.empty(len(by_column), np.intp), np.zeros(len(owners) + 1, np.uintp)
     for r in unsolved:
         count = width = 0
         for g in range(len(owners)):
@@ -253,8 +255,8 @@ def solve_working_sets(
                 total += part[a, i] * responses[r, i]
             cross[0, a] = total
         gram, beta, out = part @ part.T, np.zeros((1, n_points, width)), selected[r : r + 1]
-        own_starts, own_owners = edges[: count + 1], own[:count]
-        group_lasso_paths(gram, cross, own_starts, limits, scale, tolerance, own_owners, out, beta)
+        ends, ids, room = edges[: count + 1], own[:count], working_room(width, n_points, real)
+        group_lasso_paths(gram, cross, ends, limits, scale, tolerance, ids, out, beta, room)
         for k in range(n_checked):
             for i in range(len(rows)):
                 residuals[r, k, i] = responses[r, i]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .kernels import expand_splines, spline_moments
+from .kernels import expand_splines
 
 _KNOT_QUANTILES = np.array([0.05, 0.35, 0.65, 0.95])
 
@@ -23,7 +23,8 @@ class Splines(NamedTuple):
 
     def expand(self, values: Array, positions: Array, out: Array) -> None:
         """Write column j's terms into ``out``, from ``positions[j]`` on. Missing is 0."""
-        expand_splines(np.array(values, order="C"), *self, positions, out)
+        room = np.empty((3, values.shape[1]))
+        expand_splines(np.array(values, order="C"), *self, positions, *room, out)
 
 
 def _quantiles(ordered: Array, seen: Array, levels: Array) -> Array:
@@ -47,13 +48,23 @@ def _knots_for_ties(values: Array) -> Array:
     return distinct if len(distinct) == 4 else distinct[[0, 0, 1, 2]]
 
 
+def _moments(line: Array, seen: Array, knots: Array) -> Array:
+    """For each column x, the Gram matrix of 1, x, four truncated cubes and x squared."""
+    terms = np.empty((line.shape[1], 7, len(line)))
+    terms[:, 0], terms[:, 1], terms[:, 6] = seen.T, line.T, line.T**2
+    for k, knot in enumerate(knots):
+        excess = np.maximum(terms[:, 1] - knot[:, None], 0)
+        terms[:, 2 + k] = excess * excess * excess * terms[:, 0]
+    return np.asarray(terms @ terms.swapaxes(1, 2))
+
+
 def _curved_terms(line: Array, seen: Array, knots: Array) -> tuple[Array, Array]:
     """Natural-spline columns orthonormal to 1 and x, as coefficients on 1, x and four cubes."""
     n_rows, n_columns = line.shape
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = np.nan_to_num(1 / (knots[3] - knots[:3]), nan=0, posinf=0)
     knots = np.nan_to_num(knots)
-    moments = spline_moments(np.ascontiguousarray(line.T), np.ascontiguousarray(seen.T), knots)
+    moments = _moments(line, seen, knots)
     gram = moments[:, :6, :6] / n_rows
     basis = np.zeros((4, n_columns, 6))
     basis[0, :, 0] = basis[1, :, 1] = 1

@@ -40,6 +40,7 @@ class CrossFitter:
         rough: bool = False,
     ) -> None:
         self.rough, self.weights = rough, sample.weights
+        self.real = np.float32 if rough else np.float64  # of the lasso's arithmetic
         root = np.sqrt(self.weights)
         self.design, self.workers = design, workers.unless(design.matrix.size <= BRIEF_CELLS)
         self.fold, self.n_folds = fold, int(fold.max()) + 1
@@ -112,8 +113,8 @@ class CrossFitter:
         gram = (self.arm_grams[test[0] % 2] if len(test) == 1 else self.gram) - held_gram
         cross, slopes = sums[train].sum(axis=0), np.zeros((1, len(penalties), len(gram) - 1))
         centred, ones = centre_cross(cross[None], gram[0]), np.ones((1, penalties.shape[1]))
-        groups = self.design.groups
-        gram_paths(centre_gram(gram), centred, groups, penalties, ones, _TOLERANCE, slopes)
+        groups, inner = self.design.groups, centre_gram(gram).astype(self.real, copy=False)
+        gram_paths(inner, centred, groups, penalties, ones, _TOLERANCE, slopes)
         beta = np.column_stack([(cross[0] - slopes[0] @ gram[0, 1:]) / gram[0, 0], slopes[0]])
         return beta, ((beta @ held_gram - 2 * sums[test].sum(axis=0)) * beta).sum(axis=1)
 

@@ -3,6 +3,9 @@
 with_offset <- function(arguments) {
   offset <- arguments[["offset"]]
   if (!is.null(offset)) {
+    if (is.numeric(offset) && any(offset > 700, na.rm = TRUE)) {
+      input_error("`offset` is a logarithm, and these are too large. Write log() around it.")
+    }
     if (!is.numeric(offset) || !is.null(arguments[["exposure"]])) {
       input_error("`offset` is the logarithm of `exposure`. Give one of them, as numbers.")
     }
@@ -24,7 +27,8 @@ check_binomial <- function(y) {
       "at least 0. Give sampling weights as `weights`. ", visits
     )
   }
-  if (all(y <= 1) && any(rowSums(y) != 1)) {
+  timed <- grepl("(visit|day|week|wk|month|year)s?[ ._]*[0-9]", colnames(y), ignore.case = TRUE)
+  if (sum(timed) == 2 || (all(y <= 1) && any(rowSums(y) != 1))) {
     warn_user("The two columns of the outcome are taken as counts of events and others. ", visits)
   }
 }

@@ -52,12 +52,12 @@ plot_forest <- function(x, top) {
 cut_marks <- function(x, covariate, limits) {
   cuts <- x[["cut_points"]]
   cuts <- cuts[cuts$covariate == covariate, ]
-  within <- function(values) pmin(pmax(values, limits[1]), limits[2])
+  ends <- c(cuts$ci_low, cuts$ci_high)
   if (NROW(cuts)) {
     list(
       geom_vline(xintercept = cuts$cut, linetype = "dotted"),
-      geom_vline(xintercept = within(c(cuts$ci_low, cuts$ci_high)), colour = "grey60"),
-      labs(caption = "The dotted line is the cut, and the grey ones end its 95% interval.")
+      geom_vline(xintercept = ends[ends >= limits[1] & ends <= limits[2]], colour = "grey60"),
+      labs(caption = "Dotted: the cut. Grey: the ends of its 95% interval, if within this range.")
     )
   }
 }
@@ -75,15 +75,15 @@ plot_effect <- function(x, covariate) {
   plot <- if (nrow(curve)) {
     raw <- if (is_corrected(x)) {
       list(
-        geom_line(aes(y = .data$raw_estimate), colour = main_colour, linewidth = 0.3),
-        labs(subtitle = "The thin line is the raw estimate.")
+        geom_line(aes(y = .data$raw_estimate), linewidth = 0.3),
+        labs(subtitle = "The thick line is the corrected estimate, and the thin one the raw.")
       )
     }
     ggplot(curve, band) + aes(x = .data$value) +
       geom_ribbon(fill = main_colour, alpha = 0.2) +
-      raw +
       cut_marks(x, covariate, range(curve$value)) +
-      geom_line(colour = main_colour, linewidth = 0.9)
+      geom_line(colour = main_colour, linewidth = 0.9) +
+      raw
   } else {
     ggplot(groups, band) + aes(x = factor(seq_along(.data$group))) +
       geom_pointrange(colour = main_colour, shape = 15, na.rm = TRUE) +

@@ -130,6 +130,20 @@ detectable_text <- function(result) {
   }
 }
 
+rule_opening <- function(rule, noun) {
+  sides <- rule$effects
+  if (isTRUE(sides$joint_p_value[1] <= 0.05 && sides$estimate[1] > sides$estimate[2])) {
+    return(sprintf("The %s is higher where %s.", noun, rule$text))
+  }
+  sprintf("The %s looked higher where %s, which is not confirmed.", noun, rule$text)
+}
+
+gap_texts <- function(x) {
+  names <- vapply(x$rule$conditions, function(one) one$covariate, "")
+  gaps <- x$subgroups$covariate[x$subgroups$group == "(missing)"]
+  sprintf("A missing %s does not meet its condition.", intersect(names, gaps))
+}
+
 rule_text <- function(rule, ratio) {
   both <- function(start) {
     sides <- intervals(rule$effects, paste0(start, c("estimate", "ci_low", "ci_high")), ratio)
@@ -137,7 +151,7 @@ rule_text <- function(rule, ratio) {
   }
   test <- rule$effects$joint_p_value[1]
   ending <- if (is.na(test) || anyNA(rule$effects$estimate)) "" else paste0(", ", p_text(test))
-  opening <- sprintf("The %s is higher where %s.", if (ratio) "ratio" else "effect", rule$text)
+  opening <- rule_opening(rule, if (ratio) "ratio" else "effect")
   if (is.null(rule$effects[["raw_estimate"]])) {
     return(sprintf("%s In held-out rows %s%s.", opening, both(""), ending))
   }
@@ -173,7 +187,10 @@ validation_text <- function(x, ratio) {
 who_benefits <- function(x) {
   ratio <- is_relative(selection_of(x))
   c(
-    if (!is.null(x[["rule"]])) paste(c(rule_text(x$rule, ratio), cut_texts(x)), collapse = " "),
+    if (!is.null(x[["rule"]])) {
+      direction <- "If lower is better, those who gain most are outside this rule."
+      paste(c(rule_text(x$rule, ratio), direction, gap_texts(x), cut_texts(x)), collapse = " ")
+    },
     if (!is.null(x[["validation"]])) validation_text(x, ratio)
   )
 }

@@ -73,6 +73,9 @@ report_table <- function(table, measure) {
   shown <- function(middle, ends = middle) {
     intervals(table, named(c(middle, paste0(ends, c("_low", "_high")))), measure == "ratio")
   }
+  tested <- function(heading, texts) {
+    stats::setNames(list(texts), paste0(heading, if (has_corrections(table)) ", raw"))
+  }
   trends <- table[[named("_p_trend")]]
   marked <- paste0(table$label, ifelse(table$origin == "data-driven", "*", ""))
   keys <- paste(table[["arm"]], table$covariate, sep = "\n")
@@ -89,7 +92,7 @@ report_table <- function(table, measure) {
     } else {
       list(Shrunken = sub(" [(].*|^not estimable", "", shown("_shrunken", "")))
     },
-    list("Interaction p" = joint_tests(table[[named("_p_interaction")]], keys)),
-    if (!all(is.na(trends))) list("Trend p" = once(chance(trends), keys))
+    tested("Interaction p", joint_tests(table[[named("_p_interaction")]], keys)),
+    if (!all(is.na(trends))) tested("Trend p", once(chance(trends), keys))
   )
 }

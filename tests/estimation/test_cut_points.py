@@ -50,3 +50,11 @@ def test_intervals_cover_a_weak_step():
     rows = [own.iloc[0] for own in rows if list(own["covariate"][:1]) == ["x0"]]
     assert np.mean([row.ci_low <= 0.4 <= row.ci_high for row in rows]) >= 0.88
     assert np.median([row.ci_high - row.ci_low for row in rows]) < 1.5
+
+
+def test_a_step_at_a_floor_is_drawn_as_one():
+    rng = np.random.default_rng(0)
+    X, z = np.maximum(rng.normal(-0.3, size=(1500, 3)), 0), rng.integers(2, size=1500)
+    y = 2 * z * (X[:, 0] > 0) + rng.normal(size=1500)
+    curve = css.analyze(X, y, z, n_pairs=5, n_jobs=1, random_state=0).curves["estimate"]
+    assert curve.diff().max() > 1.2

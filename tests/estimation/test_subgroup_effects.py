@@ -86,3 +86,9 @@ def test_a_table_goes_out_with_its_text_as_text(tmp_path):
     table = pd.DataFrame({"group": ["=1+1", 'a "b", c', "007"], "estimate": [-1.5, np.nan, 2]})
     text = css.save_table(table, tmp_path / "table.csv").read_text("utf-8-sig")
     assert text.splitlines()[1:] == ['"\'=1+1",-1.5', '"a ""b"", c",', '"007",2']
+
+
+def test_one_flag_makes_no_groups_by_risk(trial):
+    X, y, z = trial
+    table = css.subgroup_effects(X[["female"]], y + 3 * X["female"], z, random_state=0)
+    assert len(table) == 3

@@ -73,3 +73,9 @@ def test_bad_weights_say_the_fix(fit, trial, settings, message):
     X, y, z = trial
     with pytest.raises(css.InputError, match=message):
         fit(X[["age", "stage"]], y, z, settings, adjust_for=X[["site"]])
+
+
+def test_a_weight_on_a_copy_is_not_lost_silently(fit, trial):
+    X, y, z = trial
+    result = fit(X.assign(years=X["age"]), y, z, {"priors": {"years": 9}})
+    assert any("`priors` names 'years'" in note for note in result.warnings)

@@ -54,6 +54,9 @@ class _HeldOut:
     def predictor(self) -> EffectFunction:
         return fit_predictor(self.modifiers, self.early, self.markers)
 
+    def split(self) -> Split | None:
+        return find_split(self.modifiers, self.early)
+
     def sides(self, split: Split) -> pd.DataFrame:
         return sides_table(split.met(self.table), self.scores)
 
@@ -63,10 +66,15 @@ class _HeldOut:
 
 @dataclass(frozen=True)
 class _Chosen(_HeldOut):
-    """The same with no other rows: cross-fitted, and corrected for the selection."""
+    """The same with no other rows: cross-fitted, and corrected for the selection.
+
+    An arm whose effect no covariate is ``marked`` as changing gets no rule and no validation. Its
+    models would be noise, which makes the folds depend on each other and their errors too small.
+    """
 
     choice: Choice
     fold: Array
+    marked: bool
 
     @property
     def corrected(self) -> Scores:
@@ -79,6 +87,9 @@ class _Chosen(_HeldOut):
     def predictor(self) -> EffectFunction:
         return fit_predictor(self.modifiers, self.corrected, self.markers)
 
+    def split(self) -> Split | None:
+        return super().split() if self.marked else None
+
     def sides(self, split: Split) -> pd.DataFrame:
         """The counts and the raw estimates are those of the rule as it is stated."""
         raw = super().sides(split)
@@ -88,7 +99,7 @@ class _Chosen(_HeldOut):
         return self.choice.beside(crossed, raw).assign(n=raw["n"], joint_p_value=test)
 
     def validation(self, predictor: EffectFunction, check: Validator) -> Validation | None:
-        if not predictor.terms:
+        if not (predictor.terms and self.marked):
             return None
         parts = self.modifiers, self.corrected, self.markers, self.fold
         return check(crossed_predictions(predictor, *parts), self.corrected)
@@ -97,7 +108,7 @@ class _Chosen(_HeldOut):
 def _fields(
     own: _HeldOut, groups: Mapping[str, tuple[Array, list[str]]], check: Validator, names: list[str]
 ) -> dict[str, Any]:
-    predictor, split = own.predictor(), find_split(own.modifiers, own.early)
+    predictor, split = own.predictor(), own.split()
     cuts = find_cuts(own.modifiers, own.early, predictor, split)
     positions = [*map(own.table.names.index, groups)]
     jumps = [(one.covariate, one.cut) for one in cuts if one.sharp]
@@ -138,7 +149,8 @@ def estimates_by_arm(
         if choice is not None:
             dealt = first.study.assignment.balance, N_FOLDS, settings.generator("crossing")
             fold = first.study.sample.deal(*dealt)
-            own = _Chosen(**vars(own), choice=choice.take(first.rows), fold=fold)
+            marked = bool(fit.result.modifies[first.arm].any())
+            own = _Chosen(**vars(own), choice=choice.take(first.rows), fold=fold, marked=marked)
         check = partial(validate, n_groups=layout.n_groups, generator=settings.generator("halves"))
         its = {name: (codes[second.rows], labels) for name, (codes, labels) in groups.items()}
         seen = first.study.shown_columns(discovery.table.names)

@@ -146,6 +146,7 @@ def select_modifiers(study: Study, settings: Settings, with_evidence: bool = Fal
         plan = draw_plan(study, settings, views.n_joint_columns)
         notes = study.notes + bound_notes(settings.configuration, plan)
         notes += resolution_notes(settings.target.level, settings.n_replays)
+        notes += settings.priors.notes(study.names)
         fitted = fit_comparisons(views, plan.fold, notes)
         nuisances, scores = fitted[0], [own.scores for own in fitted]
         notes += extrapolation_notes(settings.configuration, nuisances.propensity)

@@ -16,6 +16,7 @@ from .._inputs.columns.column import SECONDS
 from .._inputs.columns.reading import read_column
 from .._inputs.settings import Settings
 from .._messages import InputError, listing, warn_all
+from .._models.nuisance.scores.scores import StudyScores
 from .._results.analysis import selection_of
 from .._study.outcomes.registry import table_defaults
 from .._study.study import Study
@@ -89,15 +90,23 @@ def subgroup_table_of(
     by_risk: bool,
     notes: list[str],
     choice: Choice | None = None,
+    fitted: Sequence[StudyScores] = (),
 ) -> pd.DataFrame:
-    """``origins`` says how each covariate came to be shown."""
+    """``origins`` says how each covariate came to be shown. Differences are those of any scores
+    that are ``fitted`` on these rows already.
+    """
     both = replace(study, outcome=study.outcome.with_ratio(study.assignment))
     groupings, tables = [], {}
     for name, origin in origins.items():
         groups, column = layout.groups(study, name), study.shown_columns([name]).column(0)
         values = None if column.kind == "factor" else column.values
         groupings.append(Grouping(name, layout.labels.get(name, name), origin, *groups, values))
-    for own, found in zip(study.comparisons, scores_of(both, settings, notes), strict=True):
+    scores = [*fitted]
+    if not scores or both.outcome.scale != study.outcome.scale:
+        scores = scores_of(both, settings, notes)
+        for k, known in enumerate(fitted):
+            scores[k] = replace(scores[k], differences=known.differences)
+    for own, found in zip(study.comparisons, scores, strict=True):
         shown = [one.take(own.rows) for one in groupings]
         if by_risk:
             shown += baseline_grouping(own.study, found.prognosis, layout.n_groups)

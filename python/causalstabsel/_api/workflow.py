@@ -101,7 +101,9 @@ def analyze(
             correlations=correlation_table(discovery.shown_columns(discovery.names), 10),
             holdout_rows=rest.rows[:0] if whole else rest.rows,
             warnings=notes,
-            subgroup_effects=subgroup_table_of(study, settings, origins, layout, True, [], choice),
+            subgroup_effects=subgroup_table_of(
+                study, settings, origins, layout, True, [], choice, later * whole
+            ),
         )
     warn_all(notes)
     return analysis

@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._inputs.columns.column import Column
 from .._inputs.columns.table import Table
@@ -67,7 +66,8 @@ def _cut(name: str, column: Column, values: Array, scores: Scores, given: float 
     noise = np.sum(scores.sample.by_unit(weights * left) ** 2) / total
     noise = max(noise, np.sum((weights * left) ** 2) / total)
 
-    rank = stats.rankdata(x)[:, None] / len(x) - 0.5
+    counts = np.minimum(np.bincount(position), len(x) / 50)  # or the rank would jump at a floor
+    rank = ((counts.cumsum() - counts / 2) / counts.sum() - 0.5)[position, None]
     line = max(_explained(own, centred, weights) for own in (x[:, None], rank))
     plausible = np.flatnonzero((gains >= gains[best] - _CRITICAL * noise) | (line >= gains[best]))
     cut = roundest_between(distinct[best], distinct[best + 1]) if given is None else given

@@ -150,7 +150,7 @@ def curve_table(
         part, (low, high) = scores.take(seen), np.quantile(values, [0.025, 0.975])
         if not part.can_estimate(np.ones(len(values), bool)):
             continue
-        cuts = [cut for name, cut in jumps if name == table.names[j] and low < cut < high]
+        cuts = [cut for name, cut in jumps if name == table.names[j] and low <= cut < high]
         cuts = [cut for cut in cuts if all(map(part.can_estimate, (values > cut, values <= cut)))]
         ends = [*cuts, *(cut + _BESIDE * (high - low) for cut in cuts)]
         grid = np.sort([*np.linspace(low, high, CURVE_POINTS), *ends])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._models.nuisance.folds import USUAL_FOLDS
 from .._models.nuisance.scores.scores import Scores, StudyScores
 from .._study.outcomes.registry import words_of
 from .._study.outcomes.words import Words
@@ -40,10 +41,12 @@ class Grouping:
 
 
 def baseline_grouping(study: Study, prognosis: Array, n_groups: int) -> list[Grouping]:
-    """Equal groups by predicted outcome, or none if no covariate predicts it."""
+    """Quantile groups by predicted outcome. There are none if the covariates tell too few kinds of
+    patient apart, since the groups would then be those of the folds.
+    """
     if (sets := study.assignment.sets) is not None:  # a set stays in one group
         prognosis = set_means(prognosis, sets)
-    if np.ptp(prognosis) < 1e-6:
+    if np.ptp(prognosis) < 1e-6 or len(np.unique(prognosis.round(6))) < USUAL_FOLDS * n_groups:
         return []
     risk = study.outcome.risk(prognosis)
     cuts = np.quantile(risk, np.arange(1, n_groups) / n_groups)

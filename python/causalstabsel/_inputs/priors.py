@@ -37,6 +37,13 @@ class Priors:
                 "`priors` gives every covariate a weight of 0. Give some of them more."
             )
 
+    def notes(self, analysed: list[str]) -> list[str]:
+        unused = [name for name in self.named if name not in analysed]
+        return [
+            f"`priors` names {listing(unused)}, which is set aside as a constant or a copy, so its "
+            "weight is not used. Give a copy's weight to the column that stands for it."
+        ] * bool(unused)
+
 
 def _weight(name: object, value: Any) -> float:
     if isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf:

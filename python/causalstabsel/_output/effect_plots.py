@@ -110,16 +110,17 @@ def effect_curve(
     known = list(analysis.subgroups["covariate"].unique())
     name = known[0] if covariate is None else covariate
     if name not in known:
-        raise InputError(
-            f"There are effects only for {listing(known)}. Add '{name}' to the "
-            "`covariates` of `analyze`."
-        )
+        fix = f"Add '{name}' to the `covariates` of `analyze`."
+        if name not in analysis.result.covariates:
+            fix = f"The study has no covariate '{name}'."
+        raise InputError(f"There are effects only for {listing(known)}. {fix}")
     ax, curve = ready_axes(ax, 3.6), analysis.curves[analysis.curves["covariate"] == name]
     if len(curve):
         ax.fill_between(curve["value"], curve["ci_low"], curve["ci_high"], color=MAIN, alpha=0.2)
-        ax.plot(curve["value"], curve["estimate"], color=MAIN, linewidth=2)
+        label = "Corrected" if analysis.corrected else "Held out"
+        ax.plot(curve["value"], curve["estimate"], color=MAIN, linewidth=2, label=label)
         if analysis.corrected:
-            ax.plot(curve["value"], curve["raw_estimate"], color=MAIN, linewidth=0.7, label="Raw")
+            ax.plot(curve["value"], curve["raw_estimate"], "k", linewidth=0.7, label="Raw")
         _mark_cuts(ax, analysis, name)
     else:
         groups = analysis.subgroups[analysis.subgroups["covariate"] == name]
@@ -136,7 +137,7 @@ def effect_curve(
         linestyle="--",
         label="Average effect",
     )
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     ax.set_xlabel(plain_label(name, 80))
     ax.set_ylabel(_effect_label(analysis), fontsize="small")
     return ax

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimation.groups import cut_label
+from .._estimation.groups import MISSING_LABEL, cut_label
 from .._estimation.rule import Rule
 from .._estimation.validation import Validation
 from .._inputs.columns.column import Column
@@ -25,6 +25,8 @@ from .wording import (
     weights_text,
     with_interval,
 )
+
+_DIRECTION = "If lower is better, those who gain most are outside this rule."
 
 
 def target_text(result: ResultData) -> str:
@@ -182,6 +184,8 @@ def _rule_text(rule: Rule, measure: Measure) -> str:
     test = sides["joint_p_value"].iloc[0]
     ending = "" if np.isnan(test) or sides["estimate"].isna().any() else f", {p_text(test)}"
     opening = f"The {measure.noun} is higher where {rule.text}."
+    if not (test <= 0.05 and sides["estimate"].iloc[0] > sides["estimate"].iloc[1]):
+        opening = f"The {measure.noun} looked higher where {rule.text}, which is not confirmed."
     if "raw_estimate" not in sides:
         return f"{opening} In held-out rows {both(ends)}{ending}."
     raw = both([f"raw_{name}" for name in ends])
@@ -201,10 +205,17 @@ def _cut_texts(analysis: AnalysisData, rule: Rule) -> list[str]:
     return texts
 
 
+def _gap_texts(analysis: AnalysisData, rule: Rule) -> list[str]:
+    groups, names = analysis.subgroups, dict.fromkeys(one["covariate"] for one in rule.conditions)
+    gaps = set(groups["covariate"][groups["group"] == MISSING_LABEL])
+    return [f"A missing {name} does not meet its condition." for name in names if name in gaps]
+
+
 def who_benefits(analysis: AnalysisData) -> list[str]:
     sentences, measure = [], measure_of(analysis.result)
     if isinstance(rule := analysis.rule, Rule):
-        sentences.append(" ".join([_rule_text(rule, measure), *_cut_texts(analysis, rule)]))
+        details = [_DIRECTION, *_gap_texts(analysis, rule), *_cut_texts(analysis, rule)]
+        sentences.append(" ".join([_rule_text(rule, measure), *details]))
     if isinstance(validation := analysis.validation, Validation):
         slope = (
             ""

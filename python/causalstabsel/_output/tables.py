@@ -113,9 +113,10 @@ def report_table(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
             for text in _intervals(table, [f"{name}_shrunken", *ends[1:]], measure)
         ]
     tests = table[f"{name}_p_interaction"].groupby(keys).transform("min")
-    columns["Interaction p"] = _once(tests.map(chance), keys)
+    raw = ", raw" * is_corrected(table)
+    columns[f"Interaction p{raw}"] = _once(tests.map(chance), keys)
     if (trends := table.get(f"{name}_p_trend")) is not None and trends.notna().any():
-        columns["Trend p"] = _once(trends.map(chance), keys)
+        columns[f"Trend p{raw}"] = _once(trends.map(chance), keys)
     return pd.DataFrame(columns)
 
 

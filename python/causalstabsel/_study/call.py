@@ -69,7 +69,7 @@ def _by_patient(
 ) -> Sheet:
     copy = None if imputations is None else imputations.copy
     sheet = joined(widened(sheet, given, copy is not None, notes), given, copy, notes)
-    return expanded(sheet, copy is not None)
+    return expanded(sheet, copy is not None, notes)
 
 
 def _usable_rows(

@@ -16,6 +16,8 @@ test_that("priors are a named vector or list, and bad ones say the fix", {
   expect_identical(fit(list(age = 9)), fit(c(age = 9)))
   expect_error(fit(c(Age = 9)), "Did you mean 'age'", class = "causalstabsel_input_error")
   expect_error(fit(c(age = Inf)), "finite number", class = "causalstabsel_input_error")
+  expect_error(fit(c(age = NA)), "missing weight", class = "causalstabsel_input_error")
+  expect_error(fit(c(age = "9")), "gives 'age'", class = "causalstabsel_input_error")
   expect_error(fit(c(9, 1)), "under a covariate's name", class = "causalstabsel_input_error")
   expect_error(fit(c(age = 9, age = 2)), "more than once", class = "causalstabsel_input_error")
 })

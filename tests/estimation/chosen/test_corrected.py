@@ -102,10 +102,32 @@ def test_the_gap_comes_down_and_false_selections_are_covered():
     gap, false = lines(0.5, 70).query("covariate == 'x0'"), lines(0, 40, target_fdr=0.4)
     assert gap["raw_estimate"].mean() > 0.7
     assert gap["estimate"].mean() == pytest.approx(0.5, abs=0.15)
-    assert (false["raw_ci_low"] * false["raw_ci_high"] < 0).mean() < 0.75
+    raw, corrected = (false[f"{own}ci_low"] * false[f"{own}ci_high"] < 0 for own in ("raw_", ""))
+    assert corrected.mean() > raw.mean() + 0.1
     assert (false["ci_low"] * false["ci_high"] < 0).mean() > 0.85
 
 
 def test_the_bound_is_refused_with_the_reason():
     with pytest.raises(css.InputError, match="not for the paper's bound"):
         analysed(shaped(0, "half", 0).trial, error_control="bound", n_replays=None)
+
+
+def test_an_arm_that_nothing_modifies_gets_no_rule():
+    found = analysed(shaped(0, "half", 2, 750, feature="three arms").trial)
+    assert found.result.modifies.loc["x0"].tolist() == [True, False]
+    changed, steady = (found.for_arm(arm) for arm in found.arms["arm"])
+    assert (changed.rule.text, steady.rule, steady.validation) == ("x0 is 1", None, None)
+
+
+def test_the_table_has_the_summarys_average_effect():
+    trial = shaped(0, "slope", 0.5, 1500, "survival").trial
+    found = analysed(trial, scale="difference", horizon=float(np.median(trial.y)))
+    assert_allclose(found.subgroup_effects.loc[0, "difference"], found.ate.estimate)
+
+
+def test_the_summary_says_where_gaps_fall_and_who_gains():
+    trial = shaped(0, "step", 2).trial
+    trial.X[::5, 0] = np.nan
+    text = " ".join(analysed(trial).summary().split())
+    assert "A missing x0 does not meet its condition." in text
+    assert "If lower is better" in text

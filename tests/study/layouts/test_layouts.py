@@ -145,3 +145,53 @@ def test_a_count_that_is_none_is_refused(fit, count, message):
     counts = np.append(count, trial.arguments["frequencies"][1:])
     with pytest.raises(css.InputError, match=message):
         fit(trial.X, trial.y, trial.treatment, frequencies=counts)
+
+
+def test_a_pivots_columns_are_put_in_the_order_of_time(wide):
+    def study(columns):
+        return read_study(wide[[*"abc"]], wide[columns], wide["z"])
+
+    pivoted, backwards = study(sorted(WEEKS)), study(WEEKS[::-1])
+    assert pivoted.outcome.visits == tuple(WEEKS)
+    assert_array_equal(pivoted.outcome.by_visit, wide[WEEKS])
+    assert "alphabet's order" in pivoted.notes[0]
+    assert backwards.outcome.visits == tuple(WEEKS[::-1])
+    assert "names suggest another" in backwards.notes[0]
+
+
+@pytest.mark.parametrize("clusters", [None, "site", "patient"])
+def test_intervals_that_are_not_given_their_patient_draw_a_warning(clusters):
+    trial = recurrent_events(Patients(0, 300, 8))
+    patient = trial.arguments["clusters"]
+    given = trial.arguments | {"clusters": {"site": patient % 30, "patient": patient}.get(clusters)}
+    notes = read_study(trial.X, trial.y, trial.treatment, **given).notes
+    assert any("as a patient's intervals" in note for note in notes) == (clusters != "patient")
+
+
+def test_entries_in_whole_years_are_not_taken_for_intervals():
+    rng = np.random.default_rng(0)
+    X, (z, event) = rng.integers(2, size=(500, 3)), rng.integers(2, size=(2, 500))
+    entry = rng.integers(50, 70, 500)
+    stop = entry + rng.integers(1, 9, 500)
+    notes = read_study(X, stop, z, event=event, entry=entry, scale="hazard_ratio").notes
+    assert not any("intervals" in note for note in notes)
+
+
+def test_a_cells_summary_does_not_pass_for_its_patients_outcome():
+    X, z = pd.DataFrame({"site": np.repeat([*"abcdef"], 2)}), np.tile([0, 1], 6)
+    sizes = np.arange(41, 53)
+    events = np.random.default_rng(0).binomial(sizes, 0.4)
+    with pytest.raises(css.InputError, match="each cell's proportion"):
+        read_study(X, events / sizes, z, frequencies=sizes, scale="odds_ratio")
+    for y in (events, (events / sizes).round(2)):
+        assert any("total, mean" in note for note in read_study(X, y, z, frequencies=sizes).notes)
+
+
+@pytest.mark.parametrize(
+    ("levels", "doubted"),
+    [(["High", "Low", "Medium"], True), (["mild", "moderate", "severe"], False)],
+)
+def test_grades_in_the_alphabets_order_are_questioned(wide, levels, doubted):
+    y = pd.Categorical.from_codes(wide.index % 3, levels, ordered=True)
+    notes = read_study(wide[[*"abc"]], y, wide["z"], scale="odds_ratio").notes
+    assert any("alphabet" in note for note in notes) == doubted

@@ -65,7 +65,7 @@ class Sheet:
 
     def widths_within(self, width: float) -> Array:
         """Where there is too little room, the columns that can break between words give way."""
-        whole, least = self.widths, self._widths(str.split)
+        whole, least = self.widths, self._widths(lambda text: text.split(" "))
         if not least.sum() < width < whole.sum():
             chosen = whole if whole.sum() <= width else least
             return np.asarray(chosen * width / chosen.sum())
@@ -113,7 +113,7 @@ def _notes(table: pd.DataFrame, measure: str) -> list[str]:
         )
     if (table["covariate"] == BASELINE).any():
         label = table.loc[table["covariate"] == BASELINE, "label"].iloc[0]
-        notes.append(f"{label}: equal groups by a cross-fitted model of the control's outcome.")
+        notes.append(f"{label}: quantile groups by a cross-fitted model of the control's outcome.")
     if (reasons := table.get(f"{measure}_note")) is not None:
         named = table["label"] + " " + table["group"]
         named = table["arm"] + ", " + named if "arm" in table else named

@@ -9,15 +9,24 @@ from .libraries import library, writable
 from .word import Document
 
 _LEVELS = {"h1": 1, "h2": 2, "summary": 3}
+_ESTIMATE = re.compile(r"(-?[\d.,]+) (\(-?[\d.,]+ to -?[\d.,]+\))")
+_NO_BREAK, _MINUS = "\u00a0", "\u2212"
 
 
 def _text(element: Any) -> str:
     return re.sub(" +", " ", element.text_content()).strip()
 
 
+def _cell(element: Any) -> str:
+    """An interval stays on one line, and a minus sign with its number."""
+    if not (found := _ESTIMATE.fullmatch(text := _text(element))):
+        return text
+    return f"{found[1]} {found[2].replace(' ', _NO_BREAK)}".replace("-", _MINUS)
+
+
 def _sheet(table: Any) -> Sheet:
     lines = [list(row) for row in table.iter("tr")]
-    rows = [[*map(_text, line)] for line in lines]
+    rows = [[*map(_cell, line)] for line in lines]
     n_left = sum("text-align: left" in cell.get("style", "") for cell in lines[0])
     if table.find("thead") is None:
         return Sheet([""] * len(rows[0]), rows, n_left=n_left)

@@ -12,6 +12,7 @@ from ..._types import Array
 from .sheet import Patients, Sheet
 
 _SPREAD = ("y", "entry", "event")
+_LEAST_CHAINED, _MOST_COLUMNS = 10, 30
 
 
 def _overlaps(codes: Array, start: Array, stop: Array) -> Array:
@@ -22,18 +23,43 @@ def _overlaps(codes: Array, start: Array, stop: Array) -> Array:
     return found
 
 
+def _chain_notes(sheet: Sheet) -> list[str]:
+    """Rows that start just when one with the same covariates stops, far more than by chance."""
+    stop, start = sheet.columns["y"].values, sheet.columns["entry"].values
+    if stop.ndim > 1 or np.isin(start, stop).sum() < _LEAST_CHAINED:
+        return []
+    rows = pd.util.hash_pandas_object(pd.DataFrame(sheet.table.values[:, :_MOST_COLUMNS]), False)
+
+    def chained(keys: Array) -> int:
+        starts, stops = (pd.MultiIndex.from_arrays([keys, times]) for times in (start, stop))
+        return int(starts.isin(stops).sum())
+
+    keys = rows.to_numpy()
+    by_chance = chained(np.random.default_rng(0).permutation(keys))
+    if (count := chained(keys)) < max(_LEAST_CHAINED + 2 * by_chance, (start > 0).sum() / 2):
+        return []
+    return [
+        f"{count:,} rows start when a row with the same covariates stops, as a patient's intervals "
+        "do. Counting each as a patient gives false selections. Give the patient as `clusters`."
+    ]
+
+
 def joined(sheet: Sheet, given: StudyArguments, copy: Array | None, notes: list[str]) -> Sheet:
     """`clusters` are patients if their rows mostly follow each other, and else groups of them.
 
     ``copy`` is each row's imputation, if there are any.
     """
-    if not {"clusters", *_SPREAD} <= set(sheet.columns):
+    if not set(_SPREAD) <= set(sheet.columns):
+        return sheet
+    if "clusters" not in sheet.columns:
+        notes += _chain_notes(sheet) if copy is None else []
         return sheet
     stop, start, event = (sheet.columns[name].values for name in _SPREAD)
     codes = Patients(sheet, given).codes
     codes = codes if copy is None else pd.factorize(codes * (copy.max() + 1) + copy)[0]
     overlaps, several = _overlaps(codes, start, stop), np.bincount(codes) > 1
     if 2 * np.count_nonzero(np.bincount(codes, overlaps)) >= several.sum():
+        notes += _chain_notes(sheet) if copy is None else []
         return sheet
     if copy is not None:
         raise InputError(
@@ -43,7 +69,7 @@ def joined(sheet: Sheet, given: StudyArguments, copy: Array | None, notes: list[
     if overlaps.any():
         raise InputError(
             f"Patient '{Patients(sheet, given).name(overlaps.argmax())}' has intervals that "
-            f"overlap, as do {overlaps.sum():,} rows in all. Each `entry` must be at or after the "
+            f"overlap (such rows in all: {overlaps.sum():,}). Each `entry` must be at or after the "
             "end of the patient's row before."
         )
     gaps = np.isnan(start + stop + event)

@@ -10,9 +10,9 @@ from ..._inputs.arguments import StudyArguments, Vector, read_labels
 from ..._inputs.columns.column import Column
 from ..._inputs.columns.reading import as_series
 from ..._messages import InputError
-from ..outcomes.schedule import by_visit, check_visit_count
+from ..outcomes.schedule import ByVisit, by_visit, check_visit_count
 from .sheet import Patients, Sheet
-from .visit_order import visit_order
+from .visit_order import column_order, visit_order
 
 
 def _read_visits(data: Any, argument: str, notes: list[str]) -> Column:
@@ -24,9 +24,18 @@ def _read_visits(data: Any, argument: str, notes: list[str]) -> Column:
 VISITS = Vector("visits", _read_visits)
 
 
+def _in_order(sheet: Sheet, notes: list[str]) -> Sheet:
+    """A table that is wide already."""
+    if not isinstance(y := sheet.columns["y"], ByVisit):
+        return sheet
+    order = column_order([*y.visits], notes)
+    y = replace(y, values=y.values[:, order], visits=tuple(y.visits[k] for k in order))
+    return replace(sheet, columns=sheet.columns | {"y": y})
+
+
 def widened(sheet: Sheet, given: StudyArguments, stacked: bool, notes: list[str]) -> Sheet:
     if "visits" not in sheet.columns:
-        return sheet
+        return _in_order(sheet, notes)
     if "clusters" not in sheet.columns:
         raise InputError("With `visits`, give each row's patient as `clusters`.")
     if stacked or sheet.columns["y"].values.ndim > 1:
@@ -45,7 +54,7 @@ def widened(sheet: Sheet, given: StudyArguments, stacked: bool, notes: list[str]
         row = repeated.argmax()
         raise InputError(
             f"Patient '{patients.name(row)}' has more than one row for visit "
-            f"'{labels[position[row]]}', and {repeated.sum():,} rows repeat a visit in all. Keep "
+            f"'{labels[position[row]]}' (such rows in all: {repeated.sum():,}). Keep "
             "one for each: in ADaM, those of one PARAMCD with ANL01FL 'Y' and no DTYPE."
         )
     wide = patients.gathered(np.argsort(order)[position], ("y", "visits"))

@@ -15,6 +15,13 @@ from ..._inputs.limits import require_memory
 from ..._messages import InputError
 from ..._types import Array
 
+_ONE_VALUE = "Give each patient one value."
+_FIXES = {
+    "treatment": "A treatment that starts or changes during follow-up cannot be analysed here. "
+    "Give the arm as assigned at the start, or as it was at a landmark time from which all are "
+    "followed, and never the one that a patient came to have."
+}
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -81,7 +88,7 @@ class Patients:
                 own = np.full(shape, np.nan)
                 own[self.codes, place] = column.values
             else:
-                own = self._shared(column.values, f"`{name}`", "Give each patient one value.")
+                own = self._shared(column.values, f"`{name}`", _FIXES.get(name, _ONE_VALUE))
             columns[name] = replace(column, values=own)
         del columns["clusters"]
         table = replace(sheet.table, values=np.column_stack(values))

@@ -40,6 +40,28 @@ def _places(labels: list[str]) -> tuple[list[Place], list[str]]:
     return places, odd
 
 
+def _is_alphabetical(labels: list[str]) -> bool:
+    return labels in (sorted(labels), sorted(labels, key=label_key))
+
+
+def column_order(labels: list[str], notes: list[str]) -> list[int]:
+    """Of a wide table's visits. It is kept, unless it is only the alphabet's, as after a pivot."""
+    (places, odd), as_given = _places(labels), [*range(len(labels))]
+    if odd or (order := sorted(as_given, key=places.__getitem__)) == as_given:
+        return as_given
+    if _is_alphabetical(labels):
+        notes.append(
+            "The columns of `y` are in the alphabet's order, so they are taken in that of their "
+            f"numbers: {listing((labels[k] for k in order), 12)}."
+        )
+        return order
+    notes.append(
+        f"The columns of `y` are taken as visits in this order: {listing(labels, 12)}. Their "
+        "names suggest another. Put them in the order of time."
+    )
+    return as_given
+
+
 def visit_order(column: Column, declared: bool, notes: list[str]) -> Array:
     """Positions among the values in use. A ``declared`` order of levels is kept, unless it is
     only the alphabet's, which a factor has by default.
@@ -49,8 +71,7 @@ def visit_order(column: Column, declared: bool, notes: list[str]) -> Array:
     if not column.levels or column.kind == "ordered":
         return as_given
     places, odd = _places(labels)
-    alphabetical = labels in (sorted(labels), sorted(labels, key=label_key))
-    if declared and not alphabetical:
+    if declared and not _is_alphabetical(labels):
         return as_given
     if odd and declared:
         notes.append(

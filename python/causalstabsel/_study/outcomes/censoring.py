@@ -144,6 +144,7 @@ def uncensored_outcome(
     if (thin := (uncensored < 0.1).mean()) > 0.05:
         notes.append(
             f"Follow-up is thin at the horizon: {thin:.0%} of rows have under a 10% chance of "
-            "staying uncensored that long. Consider an earlier `horizon`."
+            "staying uncensored that long. That bears on differences, and not on a hazard ratio. "
+            "Consider an earlier `horizon`."
         )
     return outcome

@@ -49,6 +49,12 @@ class Competing(Times):
         else:
             horizon = read_horizon(given.horizon, time)
         estimand = _ESTIMANDS[check_choice("estimand", given.estimand, [*_ESTIMANDS])]
+        if given.estimand == "survival":
+            offered.notes.append(
+                "With competing causes, `estimand` 'survival' is taken as 'incidence', the chance "
+                "of the event by the horizon. For survival free of all causes, count each as the "
+                "event."
+            )
         shared = event, label, estimand, horizon, grouped_times(time.values, event)
         return cls(time.values, scale, *shared, competing=competing, causes=causes)
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._messages import InputError
+from ...._inputs.columns.column import label_key
+from ...._messages import InputError, listing
 from ...._types import Array
 from ...assignment.assignment import Assignment
 from ...sample.sample import Sample
@@ -16,6 +17,27 @@ from ..outcome import Offered, Outcome
 from ..words import Words
 
 MOST_GRADES = 30
+_SCALES = (
+    ("none", "very low", "low", "medium", "high", "very high"),
+    ("none", "minimal", "mild", "moderate", "severe", "very severe", "death"),
+    ("very poor", "poor", "fair", "good", "very good", "excellent"),
+    ("much worse", "worse", "same", "unchanged", "better", "improved", "much better"),
+    ("never", "rarely", "sometimes", "often", "always"),
+    ("none", "some", "marked"),
+    ("pd", "sd", "pr", "cr"),
+)
+
+
+def _order_notes(labels: list[str]) -> list[str]:
+    """An ordered factor that was made from text has the alphabet's order."""
+    keys = [*map(label_key, labels)]
+    ranks = ([scale.index(key) for key in keys if key in scale] for scale in _SCALES)
+    if keys != sorted(keys) or all(own in (sorted(own), sorted(own)[::-1]) for own in ranks):
+        return []
+    return [
+        f"The grades of `y` rise in the alphabet's order: {listing(labels)}. "
+        "Put its levels in the order of the scale."
+    ]
 
 
 @dataclass(frozen=True)
@@ -36,6 +58,7 @@ class Grades(Outcome):
                 "Grades have no `event_level`: the odds are those of a higher one. Leave it out."
             )
         values, labels = column.used()
+        offered.notes.extend(_order_notes(labels))
         return cls(column.values, offered.scale, dict(zip(values.tolist(), labels, strict=True)))
 
     def checked(self, assignment: Assignment, notes: list[str]) -> Outcome:

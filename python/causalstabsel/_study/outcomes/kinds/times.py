@@ -102,7 +102,8 @@ class Times(Outcome):
                 "With `event`, give `horizon`: the time up to which arms are compared. `scale` "
                 "'hazard_ratio' needs none."
             )
-        estimand = check_choice("estimand", given.estimand, [*_ESTIMANDS])
+        others = ", or with `competing` 'incidence'"
+        estimand = check_choice("estimand", given.estimand, [*_ESTIMANDS], others)
         horizon = math.nan if given.horizon is None else read_horizon(given.horizon, time)
         event, label, *_ = read_events(offered)
         by_visit = grouped_times(time.values, event)

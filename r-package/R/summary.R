@@ -188,8 +188,7 @@ who_benefits <- function(x) {
   ratio <- is_relative(selection_of(x))
   c(
     if (!is.null(x[["rule"]])) {
-      direction <- "If lower is better, those who gain most are outside this rule."
-      paste(c(rule_text(x$rule, ratio), direction, gap_texts(x), cut_texts(x)), collapse = " ")
+      paste(c(rule_text(x$rule, ratio), gap_texts(x), cut_texts(x)), collapse = " ")
     },
     if (!is.null(x[["validation"]])) validation_text(x, ratio)
   )

@@ -26,8 +26,6 @@ from .wording import (
     with_interval,
 )
 
-_DIRECTION = "If lower is better, those who gain most are outside this rule."
-
 
 def target_text(result: ResultData) -> str:
     settings = result.settings
@@ -214,7 +212,7 @@ def _gap_texts(analysis: AnalysisData, rule: Rule) -> list[str]:
 def who_benefits(analysis: AnalysisData) -> list[str]:
     sentences, measure = [], measure_of(analysis.result)
     if isinstance(rule := analysis.rule, Rule):
-        details = [_DIRECTION, *_gap_texts(analysis, rule), *_cut_texts(analysis, rule)]
+        details = _gap_texts(analysis, rule) + _cut_texts(analysis, rule)
         sentences.append(" ".join([_rule_text(rule, measure), *details]))
     if isinstance(validation := analysis.validation, Validation):
         slope = (

@@ -125,9 +125,9 @@ def test_the_table_has_the_summarys_average_effect():
     assert_allclose(found.subgroup_effects.loc[0, "difference"], found.ate.estimate)
 
 
-def test_the_summary_says_where_gaps_fall_and_who_gains():
+def test_the_report_says_where_gaps_fall_and_who_gains(tmp_path):
     trial = shaped(0, "step", 2).trial
     trial.X[::5, 0] = np.nan
-    text = " ".join(analysed(trial).summary().split())
+    text = analysed(trial).report(tmp_path / "report.html").read_text()
     assert "A missing x0 does not meet its condition." in text
     assert "If lower is better" in text

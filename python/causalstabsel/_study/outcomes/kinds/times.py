@@ -91,8 +91,8 @@ class Times(Outcome):
         if "event" not in offered.columns:
             if offered.given.horizon is not None:
                 raise InputError(
-                    "`horizon` is for time-to-event data, or names a visit. Give `event` or "
-                    "`visits` too."
+                    "`horizon` is for time-to-event data. Give `event` too, or `visits` if it "
+                    "names a visit."
                 )
             return None
         time, given = offered.column("y"), offered.given

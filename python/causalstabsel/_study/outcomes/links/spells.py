@@ -42,10 +42,8 @@ def binned(start: Array, stop: Array, event: Array) -> tuple[Array, Array]:
         ends[had] -= (jumps * (counts - 1) / (2 * counts))[last[had] - 1]
     bins = pd.factorize((np.cumsum(counts) - counts) * _MOST_BINS // counts.sum())[0]
     edges = clock[np.searchsorted(bins, np.arange(bins[-1] + 2))]
-    time, happened = (
-        np.empty((n_rows, len(edges) - 1)),
-        np.zeros((n_rows, len(edges) - 1), np.int32),
-    )
+    time = np.empty((n_rows, len(edges) - 1))
+    happened = np.zeros(time.shape, np.int32)
     for k in range(len(edges) - 1):
         spent = np.minimum(ends, edges[k + 1]) - np.maximum(clock[first], edges[k])
         time[:, k] = np.bincount(owner, np.maximum(spent, 0), n_rows)

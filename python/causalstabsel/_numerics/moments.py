@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -27,10 +27,21 @@ class Outcomes:
     residual: Array
     signs: Array  # (replays, cells)
     n_pairs: int | None = None  # they meet only the plan's first pairs
+    _sums: dict[Any, Any] = field(default_factory=dict)  # shared by copies with other signs
 
     @staticmethod
     def observed(y: Array, plan: Plan) -> "Outcomes":
         return Outcomes(y, np.zeros(len(y)), np.zeros((1, plan.cell.max() + 1), np.int8))
+
+    def summed(
+        self, part: str, matrix: Array, multiplier: Array, labels: Array, workers: Workers
+    ) -> Array:
+        """The products of "fitted" or "residual" with a scaled design, by label."""
+        key = part, id(matrix), id(multiplier), id(labels)
+        if key not in self._sums:  # the arrays are kept too, so that no others get their ids
+            sums = sums_by_label(matrix, multiplier * getattr(self, part), labels, workers)
+            self._sums[key] = sums, matrix, multiplier, labels
+        return np.asarray(self._sums[key][0])
 
     def at(self, rows: Array, plan: Plan) -> Array:
         """The outcomes on some rows, a column for each replay."""
@@ -199,12 +210,12 @@ def cross_by_subsample(
     matrix: Array, multiplier: Array, outcomes: Outcomes, plan: Plan, workers: Workers
 ) -> tuple[Array, Array]:
     """Cross-products with every outcome, from block sums: for each subsample, and in total."""
-    fitted = sums_by_label(matrix, multiplier * outcomes.fitted, plan.block, workers)
+    fitted = outcomes.summed("fitted", matrix, multiplier, plan.block, workers)
     members = plan.members[: 2 * (outcomes.n_pairs or plan.n_pairs)]
     members = np.vstack([members, np.ones(len(fitted))])
     cross = (members @ fitted)[:, None, :]
     if outcomes.signs.any():
-        by_cell = sums_by_label(matrix, multiplier * outcomes.residual, plan.cell, workers)
+        by_cell = outcomes.summed("residual", matrix, multiplier, plan.cell, workers)
         block_of_cell = np.zeros(len(by_cell), np.intp)
         block_of_cell[plan.cell] = plan.block
         blocks = rows_by_label(block_of_cell)

@@ -22,7 +22,7 @@ _PRIOR_SIZE = 6.0  # the chi-square statistic that a real modifier is expected t
 _FLIPS_AT_ONCE, _LEAST_FLIPS, _MOST_FLIPS = 250, 2_000, 6_000
 _FLIP_BUDGET = 3 * 10**9  # multiplications
 _FIRST_BATCHES, _PLAINLY_LARGE = 4, 0.3  # a p-value this large after so many needs no more
-_BEYOND_REACH = 1e12  # a mean Bayes factor
+_BEYOND_REACH = 1e5  # a mean Bayes factor
 
 
 class SingleTerms:
@@ -92,7 +92,7 @@ def _flip_p_value(
         return int((strength(flipped) >= strength(observed) * (1 - 1e-5)).sum())
 
     n_flips = shape[0] * shape[1]
-    # Under flips a Bayes factor has a mean of about 1, so by Markov's inequality none gets there.
+    # Under flips a Bayes factor has a mean of at most about 1, so Markov's inequality bounds p.
     if observed.max() + np.log(strength(observed)[0] / weights.sum()) > np.log(_BEYOND_REACH):
         return 1 / (1 + n_flips), n_flips
     batches = list(generator.integers(256, size=shape, dtype=np.uint8))

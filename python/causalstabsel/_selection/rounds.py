@@ -42,9 +42,10 @@ class Rounds:
         self.null = posed.null_model(self.p, with_terms=whole)
         self.unit: Any = nuisances.unit if isinstance(configuration.learner, Custom) else 1.0
         if not configuration.on_residuals:
-            self.unit = self.unit / np.sqrt(
-                views.study.sample.weights
-            )  # a learner applies them itself
+            # A learner applies the weights itself.
+            self.unit = self.unit / np.sqrt(views.study.sample.weights)
+        parts = self.unit * self.null.fitted, self.unit * self.null.residual
+        self.replays = Outcomes(*parts, signs=np.empty((0, 0)))
         self.selects_terms = configuration.on_residuals and configuration.plain_lasso
         self.leanings = leanings if self.selects_terms else np.ones(len(leanings))
         self.sets = find_sets(views.selector_design, self.p)
@@ -83,7 +84,7 @@ class Rounds:
         if len(self.replayed) % 2 == 0:
             self._observe()
         signs = draw_signs(settings.n_replays, int(self.plan.cell.max()) + 1, self.signs)
-        null = Outcomes(self.unit * self.null.fitted, self.unit * self.null.residual, signs)
+        null = replace(self.replays, signs=signs)
         self.replayed.append(
             replayed_scores(self.procedure, null, self.paths.grid, settings.delta, workers)
         )

@@ -38,6 +38,7 @@ class WorkingModel:
         self.successors: set[Part] = set()  # terms that took the place of other shapes
         self.challengers: set[Part] = set()  # those that tried to
         self._shares: dict[Part, float] = {}
+        self._last: tuple[Array | None, dict[Term, int], list[Array]] = (None, {}, [])
 
     def terms(self) -> list[Term]:
         return [part for part in self.parts if isinstance(part, tuple)]
@@ -84,7 +85,21 @@ class WorkingModel:
         return max(2 * self.entry_level(part, clear), _SUCCESSOR * (part in self.successors))
 
     def _sums(self, terms: list[Term], sandwich: bool) -> list[Array]:
-        """The Gram matrix, the cross-products and, if wanted, each cell's scores."""
+        """The Gram matrix, the cross-products and, if wanted, the covariance of those.
+
+        They are taken from the last sums, if those had all the terms and the same residuals.
+        """
+        left, places, whole = self._last
+        if left is not self.left or not places.keys() >= set(terms):
+            gram, cross, by_cell = self._summed(terms, sandwich)
+            whole = [gram, cross, by_cell @ by_cell.T]
+            if sandwich:
+                self._last = self.left, {term: k for k, term in enumerate(terms)}, whole
+            return whole
+        own = [places[term] for term in terms]
+        return [whole[0][np.ix_(own, own)], whole[1][own], whole[2][np.ix_(own, own)] * sandwich]
+
+    def _summed(self, terms: list[Term], sandwich: bool) -> list[Array]:
         real = self.dictionary.design.matrix.dtype
         evaluate = self.dictionary.evaluator(terms)
 
@@ -109,7 +124,7 @@ class WorkingModel:
 
     def regression(self, parts: Sequence[Part], sandwich: bool = True) -> Regression:
         blocks: list[list[Term]] = [[()], *map(self.columns, parts)]
-        gram, cross, by_cell = self._sums([term for block in blocks for term in block], sandwich)
+        gram, cross, meat = self._sums([term for block in blocks for term in block], sandwich)
         inflation = 1 / max(1 - sum(map(len, blocks[: 1 + len(self.parts)])) / len(self.y), 0.25)
         noise = (
             max(float(np.sum((self.contrast * self.left) ** 2) / gram[0, 0]), 1e-12)
@@ -117,7 +132,7 @@ class WorkingModel:
         )
         edges = np.cumsum([0, *map(len, blocks)])
         spans = [np.arange(*ends) for ends in pairwise(edges)]
-        return Regression(gram, cross, inflation * (by_cell @ by_cell.T), inflation * noise, spans)
+        return Regression(gram, cross, inflation * meat, inflation * noise, spans)
 
     def predict(self, parts: Sequence[Part], coefficients: Array) -> Array:
         """Contrast times the effect, for each row of ``coefficients``."""

@@ -4,11 +4,12 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 import statsmodels.api as sm
 import xgboost
 from causalstabsel._models.features import Features
-from causalstabsel._models.regressors import BOOSTING, BinnedData, Ridge, boost
-from causalstabsel._numerics import kernels
+from causalstabsel._models.regressors import Ridge
+from causalstabsel._numerics import boosting, kernels
 from causalstabsel._numerics.design import Groups, shares_of_chunks
 from causalstabsel._numerics.lasso import WideDesign, gram_paths
 from causalstabsel._numerics.moments import centre_gram, gram_of, predict_by_label, sums_by_label
@@ -131,15 +132,26 @@ def test_shares_of_chunks_hold_each_row_once(n):
     assert_array_equal(np.concatenate(parts), rows)
 
 
-def test_boosting_without_the_gil_matches_xgboosts_own_loop():
-    X, y = problem(0, 200, 5)
-    bins = Features(X, np.arange(5)).binned().matrix
-    data = BinnedData(bins).subset(np.arange(200))
-    ours = boost(data, y, BOOSTING, 10, seed=3)
-    fixed = {"max_bin": 32, "nthread": 1, "base_score": 0.0, "seed": 3}
-    theirs = xgboost.train(BOOSTING | fixed, data, 10)
-    assert ours.num_boosted_rounds() == 10
-    assert_array_equal(ours.inplace_predict(bins), theirs.inplace_predict(bins))
+@pytest.mark.parametrize(("weighted", "least"), [(False, 30), (True, 15), (True, 150)])
+def test_boosted_trees_match_xgboost(weighted, least):
+    """With every column offered to every node, since the two draw them differently."""
+    X, y = problem(0, 600, 5)
+    X[:, 2] = X[:, 2] > 0
+    bins, rows = Features(X, np.arange(5)).binned().matrix, slice(500)
+    weights = np.random.default_rng(0).uniform(0.2, 2, 500) ** weighted
+    offered = np.tile(np.arange(5, dtype=np.uintp), (10, 8, 1))
+    ours = boosting.boost(bins[rows], y[rows], weights, offered, least)
+    options = {"max_depth": 3, "eta": 0.3, "base_score": 0, "min_child_weight": least, "nthread": 1}
+    theirs = xgboost.train(options, xgboost.DMatrix(bins[rows], y[rows], weight=weights), 10)
+    assert_allclose(ours.predict(bins), theirs.inplace_predict(bins), atol=1e-5)
+    gains = theirs.get_score(importance_type="total_gain")
+    assert_allclose(ours.gains, [gains.get(f"f{j}", 0) for j in range(5)], rtol=1e-4)
+
+
+def test_each_node_is_offered_a_fair_third_of_the_columns():
+    offered = boosting.draw_columns(12, 500, 0).reshape(-1, 4).astype(int)
+    assert (np.diff(np.sort(offered), axis=1) > 0).all()
+    assert_allclose(np.bincount(offered.ravel()) / len(offered), 1 / 3, atol=0.03)
 
 
 @given(st.integers(0, 1000), st.integers(3, 40), st.booleans())

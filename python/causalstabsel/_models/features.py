@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._inputs.columns.table import Table
+from .._numerics.boosting import N_BINS
 from .._types import Array
 from .basis import pooled_levels
-
-N_BINS = 32
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Features:
 
     def binned(self) -> "Features":
         """Each column as its quantile bin. A column with few values keeps them all apart."""
-        bins = np.empty(self.matrix.shape, np.float32)
+        bins = np.empty(self.matrix.shape, np.uint8)
         for j, column in enumerate(self.matrix.T):
             _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
             quantile_bin = (np.cumsum(counts) - counts / 2) * N_BINS // len(column)

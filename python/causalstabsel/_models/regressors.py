@@ -1,25 +1,20 @@
 """Base learners behind one small interface: fit on some rows, for many targets at once."""
 
 import copy
-import ctypes
-import threading
 from collections.abc import Callable
-from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._numerics.kernels import gather_scaled, repeat_rounds
+from .._numerics.boosting import boost, draw_columns
+from .._numerics.kernels import gather_scaled
 from .._study.sample.sample import Sample
 from .._types import Array
-from .features import N_BINS
 
 Predictor = Callable[[Array], Array]
 
 RIDGE_PENALTY = 1.0
-BOOSTING = {"max_depth": 3, "eta": 0.3, "colsample_bynode": 1 / 3}
-BOOSTING_ROUNDS = 25
-_XGBOOST_IMPORT = threading.Lock()
+BOOSTED_TREES = 25
 
 
 class Regressor(Protocol):
@@ -64,68 +59,18 @@ class Ridge:
         return lambda new: self.matrix.take(new, axis=0) @ beta
 
 
-class BinnedData:
-    """XGBoost's view of the covariates, with cut points found once for every subsample."""
-
-    def __init__(self, bins: Array) -> None:
-        self.bins = bins
-        self._cuts: Any = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"bins": self.bins, "_cuts": None}
-
-    def subset(self, rows: Array) -> Any:
-        with _XGBOOST_IMPORT:
-            import xgboost
-
-            if self._cuts is None:
-                levels = np.minimum(np.arange(N_BINS)[:, None], self.bins.max(axis=0))
-                self._cuts = xgboost.QuantileDMatrix(levels, max_bin=N_BINS, nthread=1)
-        return xgboost.QuantileDMatrix(self.bins[rows], ref=self._cuts, max_bin=N_BINS, nthread=1)
-
-
-@cache
-def _native_update() -> Any:
-    """The C function behind ``Booster.update``, or None if XGBoost no longer exposes it.
-
-    A round takes some 50 microseconds, so threads that take the GIL after each one queue for it.
-    """
-    import xgboost
-
-    library = getattr(xgboost.core, "_LIB", None)
-    prototype = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_int, ctypes.c_size_t)
-    return None if library is None else prototype(("XGBoosterUpdateOneIter", library))
-
-
-def boost(data: Any, label: Array, options: dict[str, Any], n_rounds: int, seed: int) -> Any:
-    """Train on a label that is centred already, through the native API and on one thread."""
-    import xgboost
-
-    data.set_label(label)
-    fixed = {"max_bin": N_BINS, "nthread": 1, "base_score": 0.0, "seed": int(seed)}
-    booster: Any = xgboost.Booster({**options, **fixed}, [data])
-    booster.update(data, 0)
-    done = 1
-    if (update := _native_update()) is not None:
-        done = repeat_rounds(update, booster.handle.value, data.handle.value, done, n_rounds)
-    for round_ in range(done, n_rounds):  # a round that failed above raises its error here
-        booster.update(data, round_)
-    return booster
-
-
 class Boosting:
-    def __init__(self, data: BinnedData, sample: Sample) -> None:
-        self.data, self.sample = data, sample
+    def __init__(self, bins: Array, sample: Sample) -> None:
+        self.bins, self.sample = bins, sample
 
     def fit(self, rows: Array, targets: Array, seed: int) -> Predictor:
-        data, sample = self.data.subset(rows), self.sample.take(rows)
-        data.set_weight(sample.weights)
-        level = sample.mean(targets)
-        boosters = [boost(data, y, BOOSTING, BOOSTING_ROUNDS, seed) for y in (targets - level).T]
+        bins, sample = self.bins[rows], self.sample.take(rows)
+        level, offered = sample.mean(targets), draw_columns(bins.shape[1], BOOSTED_TREES, seed)
+        forests = [boost(bins, y, sample.weights, offered) for y in (targets - level).T]
 
         def predict(new: Array) -> Array:
-            bins = self.data.bins[new]
-            return np.column_stack([booster.inplace_predict(bins) for booster in boosters]) + level
+            bins = self.bins[new]
+            return np.column_stack([forest.predict(bins) for forest in forests]) + level
 
         return predict
 

@@ -8,10 +8,11 @@ from .._inputs.settings import Configuration, Settings
 from .._numerics.design import Design
 from .._numerics.parallel import Workers
 from .._study.study import Comparison, Study
+from .._types import Array
 from .basis import NO_MARKERS, build_design, count_columns, markers_of
 from .features import Features, build_features
 from .markers import Markers
-from .regressors import BinnedData, Boosting, LibraryRegressor, Regressor, Ridge, random_forest
+from .regressors import Boosting, LibraryRegressor, Regressor, Ridge, random_forest
 
 
 def markers_for(table: Table, configuration: Configuration) -> Markers:
@@ -100,8 +101,8 @@ class Views:
         return self.features.standardised()
 
     @cached_property
-    def binned(self) -> BinnedData:
-        return BinnedData(self.features.binned().matrix)
+    def binned(self) -> Array:
+        return self.features.binned().matrix
 
     @cached_property
     def regressor(self) -> Regressor:

@@ -214,15 +214,6 @@ def partial_out_first(gram: Array, out: Array) -> None:
 
 
 @compiled
-def repeat_rounds(update: Any, booster: int, data: int, start: int, stop: int) -> int:
-    """Call XGBoost's C update for each round. Returns the first round not done."""
-    for round_ in range(start, stop):
-        if update(booster, round_, data) != 0:
-            return round_
-    return stop
-
-
-@compiled
 def project_rows(matrix: Array, rows: Array, weights: Array) -> Array:
     """``weights @ matrix[rows]``, with no copy of those rows."""
     out, last = np.zeros(matrix.shape[1], matrix.dtype), len(rows) - 1

@@ -188,7 +188,7 @@ class Moments:
             firsts = np.tensordot(members[0::2].astype(self.real), self.by_block, 1)
             grams = (gram for first in firsts for gram in (first, self._rough_total - first))
         else:
-            grams = (gram for pair in pairs for gram in self._pair(pair, left[pair - pairs.start]))
+            grams = (gram for pair in pairs for gram in self.pair(pair))
         for gram in grams:
             yield centre_gram(gram, self.real), gram[0].astype(float)
 
@@ -196,8 +196,8 @@ class Moments:
     def _rough_total(self) -> Array:
         return self.total.astype(self.real)
 
-    def _pair(self, pair: int, left: Array) -> tuple[Array, Array]:
-        first = self.gram(2 * pair)
+    def pair(self, pair: int) -> tuple[Array, Array]:
+        first, left = self.gram(2 * pair), ~self.plan.members[2 * pair : 2 * pair + 2].any(axis=0)
         if left.mean() > 0.25:
             return first, self.gram(2 * pair + 1)
         second = self._rough_total - first

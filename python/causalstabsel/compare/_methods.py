@@ -13,7 +13,6 @@ from .._api.procedure import select_modifiers
 from .._estimation.effect_tables import multivariate_table, univariate_table
 from .._models.nuisance.fitting import fit_nuisances
 from .._models.nuisance.folds import draw_folds
-from .._models.regressors import BinnedData
 from .._models.views import Views
 from .._numerics.moments import Outcomes
 from .._numerics.parallel import Workers
@@ -91,9 +90,7 @@ def _ipss(problem: Problem) -> Finding:
                 replace(design, matrix=design.matrix[rows]), None, plan, workers
             )
         else:
-            selector = GainSelector(
-                BinnedData(views.binned.bins[rows]), views.features.owners, None, plan
-            )
+            selector = GainSelector(views.binned[rows], views.features.owners, None, plan)
         procedure = Procedure(ResidualOutcomes(plan), selector, plan.n_pairs, brief=False)
         paths = Observed(procedure, Outcomes.observed(response, plan), workers).paths(
             p, settings.delta

@@ -94,6 +94,14 @@ class SummedRidgeEstimates:
         self.kind, self.propensity, self.plan = kind, propensity, plan
         self.matrix, self.masks = matrix, (1 - treatment, treatment)
         self.arms = [Moments(matrix, mask, plan, workers) for mask in self.masks]
+        self._waiting: dict[int, tuple[Array, ...]] = {}
+
+    def _inside(self, subsample: int) -> tuple[Array, ...]:
+        """Each arm's Gram matrix. A pair's two come together, and the other waits for its turn."""
+        if (grams := self._waiting.pop(subsample, None)) is None:
+            both = [*zip(*(arm.pair(subsample // 2) for arm in self.arms), strict=True)]
+            grams, self._waiting[subsample ^ 1] = both[subsample % 2], both[1 - subsample % 2]
+        return grams
 
     def prepare(self, outcomes: Outcomes, workers: Workers) -> list[Array]:
         sums = (
@@ -102,7 +110,7 @@ class SummedRidgeEstimates:
         return [total - inside for inside, total in sums]
 
     def estimate(self, subsample: int, prepared: list[Array]) -> Estimates:
-        inside = [arm.gram(subsample) for arm in self.arms]
+        inside = self._inside(subsample)
         gram0, gram1 = (arm.total - part for arm, part in zip(self.arms, inside, strict=True))
         cross0, cross1 = (arm[subsample].T for arm in prepared)
         penalty = np.diag(np.append(0, np.full(len(gram0) - 1, RIDGE_PENALTY)))

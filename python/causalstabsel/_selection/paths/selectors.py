@@ -11,15 +11,14 @@ import numpy as np
 
 from ..._messages import InputError
 from ..._models.features import Features
-from ..._models.regressors import BinnedData, boost
+from ..._numerics.boosting import boost, draw_columns
 from ..._numerics.plan import Plan
 from ..._types import Array
 from .effects import Estimates
 
 GRID_POINTS = 100
 GRID_RANGE = 1e-4
-GAIN_BOOSTING = {"max_depth": 3, "eta": 0.3, "colsample_bynode": 1 / 3}
-GAIN_ROUNDS = 20
+GAIN_TREES = 20
 
 
 class Selector(Protocol):
@@ -59,26 +58,23 @@ class _Thresholding:
 class GainSelector(_Thresholding):
     """XGBoost's total gain (mean decrease in impurity), as a share of all gain."""
 
-    data: BinnedData
+    bins: Array
     owners: Array
     contrast: Array | None
     plan: Plan
 
     def summarise(self, subsample: int, estimates: Estimates) -> Array:
         rows, values = self.plan.rows(subsample), np.asarray(estimates.values)
-        data, options, weights = self.data.subset(rows), dict(GAIN_BOOSTING), np.ones(len(rows))
+        bins, weights, least = self.bins[rows], np.ones(len(rows)), 1
+        offered = draw_columns(len(self.owners), GAIN_TREES, self.plan.seeds[subsample])
         if self.contrast is not None:  # the R-loss, as weighted least squares
             contrast = self.contrast[rows]
             values, weights = values / contrast[:, None], contrast**2 / np.mean(contrast**2)
-            data.set_weight(weights)
-            options["min_child_weight"] = max(5, len(rows) // 25)
+            least = max(5, len(rows) // 25)
         gains = np.zeros((values.shape[1], len(self.owners)))
         for gain, label in zip(gains, (values - weights @ values / len(rows)).T, strict=True):
             if (spread := np.sqrt(weights @ label**2 / len(rows))) > 1e-10:
-                seed = self.plan.seeds[subsample]
-                booster = boost(data, label / spread, options, GAIN_ROUNDS, seed)
-                for name, value in booster.get_score(importance_type="total_gain").items():
-                    gain[int(name[1:])] = value
+                gain[:] = boost(bins, label / spread, weights, offered, least).gains
         gains /= np.maximum(gains.sum(axis=1, keepdims=True), 1e-300)
         return np.array([np.bincount(self.owners, gain) for gain in gains])
 

@@ -99,10 +99,15 @@ def crossover(seed: int, given: str, slope: float = 0.6, n_arms: int = 2) -> Tri
 
 
 def matched(
-    seed: int, outcome: str, n_modifiers: int, size: int = 2, confounded: bool = False
+    seed: int,
+    outcome: str,
+    n_modifiers: int,
+    size: int = 2,
+    confounded: bool = False,
+    n: int = 1200,
 ) -> Trial:
     """One row of each set is treated. Rows share a level, and a part of each covariate."""
-    d = Draw(seed, 1200, 12, n_modifiers)
+    d = Draw(seed, n, 12, n_modifiers)
     sets = np.arange(d.n) // size
     d.X = 0.8 * d.X + 0.6 * Draw(seed + 10**6, d.n, d.p).X[sets]
     a, b = d.X[:, d.pick(2)].T

@@ -31,7 +31,7 @@ def _no_search(state: Any, groups: list[int]) -> Any:
 def _unpruned(fits: Any, chosen: list[int], n_candidates: int, most: int) -> list[int]:
     while len(set(fits.groups.owners[chosen])) > most:
         chosen = chosen[:-1]
-    return chosen
+    return [*chosen]
 
 
 def _even_noise(fits: Any) -> Any:
@@ -44,11 +44,11 @@ def _constant(value: Any) -> Callable[..., Any]:
     return lambda *_, **__: value
 
 
-def _any(result: Any, *_: Any) -> bool:
+def _any(result: Any) -> bool:
     return bool(np.any(result))
 
 
-def _some(result: Any, *_: Any) -> bool:
+def _some(result: Any) -> bool:
     return result is not None and len(result) > 0
 
 
@@ -61,15 +61,11 @@ DEVICES = {
     "prognostic priors": Device(
         "_selection.selection.leanings", lambda plain, *_: np.ones(len(plain))
     ),
-    "search": Device(
-        "_selection.preparation.search_effect", _no_search, lambda found, *_: found.terms
-    ),
+    "search": Device("_selection.preparation.search_effect", _no_search, lambda found: found.terms),
     "exchange": Device(_SEARCH + "steps._exchanged", lambda *given: given[-1]),
     "challenge": Device(_SEARCH + "steps._challenged", lambda *given: given[-1]),
     "closing polynomial": Device(_SEARCH + "steps.close", _constant([]), _some),
-    "pruned null model": Device(
-        _SEARCH + "additive.AdditiveFits._pruned", _unpruned, _constant(True)
-    ),
+    "pruned null model": Device(_SEARCH + "additive.AdditiveFits._pruned", _unpruned),
     "lucky nulls": Device(
         "_selection.rounds.calibrated_efp",
         lambda scores, null, _, searched: calibrated_efp(scores, null, 1, searched),
@@ -103,10 +99,9 @@ def _watcher(name: str, acted: set[str]) -> Callable[..., Any]:
     original = pkgutil.resolve_name(f"causalstabsel.{device.target}")
 
     def watched(*given: Any) -> Any:
+        other = None if device.acted else device.without(*given)
         result = original(*given)
-        if device.acted is not None:
-            acted.update([name] * bool(device.acted(result, *given)))
-        elif not np.array_equal(result, device.without(*given)):
+        if device.acted(result) if device.acted else not np.array_equal(result, other):
             acted.add(name)
         return result
 

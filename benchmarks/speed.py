@@ -5,9 +5,12 @@ earlier releases come from git. Writes the table and the picture of docs/perform
 """
 
 import argparse
+import os
 import statistics
 import subprocess
+import sys
 import tempfile
+import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -17,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from assignments import levelling_dose, many_arms, matched
 from causalstabsel import CausalStabSel, analyze, simulate
 from drawing import Trial
 from matplotlib import pyplot
@@ -26,11 +30,20 @@ from reporting import DOCS, OTHERS, OURS, record, save
 from scales import relative
 from small_trials import CHOSEN
 from threadpoolctl import threadpool_limits
-from timing import HERE, Bench, fitter, in_turns
+from timing import HERE, Bench, Call, fitter, in_turns
 
 BOUND = {"error_control": "bound"}
 N_DATA_SETS = 7  # the default's replays vary with the data
 AUTHORS, RELEASED, ONE_CORE = "the authors' package", "our version 0.1.0", "one core"
+LIBRARIES = "importing pandas and scikit-learn"
+_FIRST_FIT = (
+    "import causalstabsel as css; d = css.simulate(n=500, p=20, random_state=0); "
+    "css.CausalStabSel(random_state=0).fit(d.X, d.y, d.treatment)"
+)
+_FIRST_FIT_IN_R = (
+    "library(causalstabsel); d <- simulate_trial(n = 500, p = 20, seed = 0); "
+    "fit <- causalstabsel(d$x, d$y, d$treatment, seed = 0)"
+)
 # Each close pair straddles a switch between algorithms.
 GRID_ROWS = (500, 2_999, 3_000, 9_999, 10_000)
 GRID_COVARIATES = (30, 100, 249, 250, 333, 334)
@@ -192,11 +205,55 @@ def corrected(bench: Bench) -> Iterator[Row]:
 
 
 def start(bench: Bench) -> Iterator[Row]:
-    bench.data("nonlinear")
-    for name in ("compiling", "from the cache"):
-        first = bench.run("ours", cache=bench.scratch / "numba")
-        total = first["import"] + first["times"][0]
-        yield Row(f"Import and first fit, {name}", "a warm fit", total, first["warm"])
+    """Whole processes, each of which fits 500 by 20. R's yardstick goes through reticulate."""
+    imports = "import pandas, sklearn.feature_selection"
+    commands = {
+        "Python": ([sys.executable, "-c"], _FIRST_FIT, imports),
+        "R": (["Rscript", "-e"], _FIRST_FIT_IN_R, f"reticulate::py_run_string('{imports}')"),
+    }
+
+    def run(command: list[str], cache: Path | None) -> None:
+        folder = cache or tempfile.mkdtemp(dir=bench.scratch)
+        env = os.environ | {"NUMBA_CACHE_DIR": str(folder), "RETICULATE_PYTHON": sys.executable}
+        subprocess.run(command, env=env, check=True, capture_output=True)
+
+    for language, (program, fit, yardstick) in commands.items():
+        kept = bench.scratch / "numba"
+        calls = (fit, None), (fit, kept), (yardstick, kept)
+        cold, warm, base = in_turns([partial(run, [*program, code], at) for code, at in calls], 3)
+        yield Row(f"A first fit from {language}, compiling", LIBRARIES, cold, base)
+        yield Row(f"A first fit from {language}, from the cache", LIBRARIES, warm, base)
+
+
+def _peak(call: Call) -> float:
+    tracemalloc.start()
+    try:
+        in_turns([call], 1)
+        return tracemalloc.get_traced_memory()[1] / 1e9
+    finally:
+        tracemalloc.stop()
+
+
+def _sized(design: Callable[..., Trial], size: float, n: int) -> Trial:
+    return design(0, n, size)
+
+
+def growth(bench: Bench) -> Iterator[Row]:
+    """Each fit is one round of replays. Memory is what NumPy and Python allocate in it."""
+    designs: dict[str, Callable[..., Trial]] = {
+        **{name: partial(_sized, *kind) for name, kind in KINDS.items()},
+        "four arms": partial(many_arms, 0, 4),
+        "a dose": partial(levelling_dose, 0),
+        "matched pairs": partial(matched, 0, "continuous", 2),
+    }
+    model = CausalStabSel(n_replays=50, random_state=0, n_jobs=2, progress=False)
+    for name, design in designs.items():
+        trials = design(n=100_000), design(n=10_000)
+        fits = [partial(model.fit, t.X, t.y, t.treatment, **t.arguments) for t in trials]
+        labels = f"{name.capitalize()}, 100,000 patients", "a tenth of the rows"
+        whole, tenth = in_turns(fits, 2)
+        yield Row(*labels, whole, tenth)
+        yield Row(*labels, _peak(fits[0]), _peak(fits[1]), "GB")
 
 
 def _gram(design: Any, threads: int) -> None:
@@ -251,7 +308,7 @@ def picture(table: pd.DataFrame) -> Any:
 
 
 def main() -> None:
-    kinds, sizes = (scales, arms, recorded, corrected), (cores, grid, tall, wide)
+    kinds, sizes = (scales, arms, recorded, corrected), (cores, grid, growth, tall, wide)
     parts = {one.__name__: one for one in (peer, panels, nuisances, *kinds, *sizes, start, bridge)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts, help="default: all")

@@ -60,7 +60,6 @@ class Bench:
         cores: int = 2,
         repeats: int = 4,
         propensity: float | None = None,
-        cache: Path | None = None,
         study: dict[str, Any] | None = None,
         **options: Any,
     ) -> dict[str, Any]:
@@ -80,7 +79,7 @@ class Bench:
         python = self.peer / "bin/python" if who == "peer" else sys.executable
         allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
         command = ["taskset", "-c", allowed, python, HERE / "time_fit.py", json.dumps(request)]
-        env = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+        env = dict(os.environ)
         if who in RELEASES:
             env["PYTHONPATH"] = str(self.released(who))
         reply: dict[str, Any] = json.loads(subprocess.check_output(command, env=env))

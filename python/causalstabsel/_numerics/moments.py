@@ -1,9 +1,10 @@
 """Gram matrices and cross-products of a design, over any rows, in double precision."""
 
 import copy
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -83,8 +84,8 @@ def sums_by_label(matrix: Array, weights: Array, labels: Array, workers: Workers
         add_rows_by_label(matrix[rows], weights[rows].astype(float), labels[rows].astype(int), out)
         return out
 
-    parts = workers.map(add, _passes(len(matrix)) if shape[0] < _PASS_ROWS / 8 else [slice(None)])
-    return sum(parts[1:], parts[0])
+    passes = _passes(len(matrix)) if shape[0] < _PASS_ROWS / 8 else [slice(None)]
+    return reduce(operator.iadd, workers.stream(add, passes))
 
 
 def project(matrix: Array, weights: Array, workers: Workers) -> Array:

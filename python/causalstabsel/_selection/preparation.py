@@ -84,6 +84,7 @@ def _searched(views: Views, plan: Plan, dictionary: Dictionary, residuals: Resid
     additive = AdditiveFits(gram, residuals.residual, cell, workers, 0, residuals.dependence)
     effect = search_effect(WorkingModel(dictionary, residuals, cell), additive.completed([]))
     beyond = _beyond(effect, dictionary, gram)
+    dictionary.forget_columns()
     if effect.terms:
         y, n_spent = residuals.residual - beyond, len(effect.terms)
         additive = AdditiveFits(gram, y, cell, workers, n_spent, residuals.dependence)

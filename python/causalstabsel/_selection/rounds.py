@@ -39,13 +39,13 @@ class Rounds:
         # A lasso cannot see beyond its design. Other selectors may, so their response keeps it all.
         whole = configuration.lasso is None
         self.y = posed.residuals.residual if whole else posed.additive.y
-        self.null = posed.null_model(self.p, with_terms=whole)
+        null = posed.null_model(self.p, with_terms=whole)
+        self.outside = ~np.isin(np.arange(self.p), null.modifiers)
         self.unit: Any = nuisances.unit if isinstance(configuration.learner, Custom) else 1.0
         if not configuration.on_residuals:
             # A learner applies the weights itself.
             self.unit = self.unit / np.sqrt(views.study.sample.weights)
-        parts = self.unit * self.null.fitted, self.unit * self.null.residual
-        self.replays = Outcomes(*parts, signs=np.empty((0, 0)))
+        self.replays = Outcomes(self.unit * null.fitted, self.unit * null.residual, np.empty(0))
         self.selects_terms = configuration.on_residuals and configuration.plain_lasso
         self.leanings = leanings if self.selects_terms else np.ones(len(leanings))
         self.sets = find_sets(views.selector_design, self.p)
@@ -106,7 +106,7 @@ class Rounds:
         """The covariates, and the sets that partition them."""
         settings, replayed = self.views.settings, np.concatenate(self.replayed)
         scores, errors = self.paths.scores(settings.delta), self.paths.score_errors(settings.delta)
-        outside = ~np.isin(np.arange(self.p), self.null.modifiers)
+        outside = self.outside
 
         def score(
             units: Array,

@@ -134,6 +134,9 @@ class Dictionary:
         self.workers.map(fill, row_chunks(len(matrix)))
         self._columns.update(zip(new, values, strict=True))
 
+    def forget_columns(self) -> None:
+        self._columns.clear()
+
     def _ranges(self, pieces: Iterable[Piece]) -> tuple[Array, Array]:
         """Each piece's first and last bin, and what it loses wherever its covariate is seen."""
         ends, shifts = [], []

@@ -73,6 +73,7 @@ class Problem:
             rivals, residuals = Rivals(one.prepared, one.cell, scored), one.prepared.residuals
             floors.append(rivals.floors(leanings))
             clear.append(rivals.clear(least))
+            one.prepared.dictionary.forget_columns()
             if len(self.compared) == 1:
                 return Limits(floors[0], clear[0])
             design, workers = one.prepared.additive.design, self.views.workers

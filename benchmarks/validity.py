@@ -80,6 +80,8 @@ DEFAULT_TRIALS = {
     "five visits, confounded, no modifiers, n = 500": 400,
     **dict.fromkeys(MILLIONS, 10),
     **dict.fromkeys([*[*ARMS][:3], "randomised dose", "two visits, n = 800"], 300),
+    "three arms, changed oppositely": 900,
+    "crossover of three arms": 500,
 }
 # configuration: (settings, trials by design)
 STUDIES: dict[str, tuple[dict[str, Any], dict[str, int]]] = {

@@ -37,11 +37,11 @@ N_DATA_SETS = 7  # the default's replays vary with the data
 AUTHORS, RELEASED, ONE_CORE = "the authors' package", "our version 0.1.0", "one core"
 LIBRARIES = "importing pandas and scikit-learn"
 _FIRST_FIT = (
-    "import causalstabsel as css; d = css.simulate(n=500, p=20, random_state=0); "
+    "import causalstabsel as css; d = css.simulate(n=500, p=20, random_state=SEED); "
     "css.CausalStabSel(random_state=0).fit(d.X, d.y, d.treatment)"
 )
 _FIRST_FIT_IN_R = (
-    "library(causalstabsel); d <- simulate_trial(n = 500, p = 20, seed = 0); "
+    "library(causalstabsel); d <- simulate_trial(n = 500, p = 20, seed = SEED); "
     "fit <- causalstabsel(d$x, d$y, d$treatment, seed = 0)"
 )
 # Each close pair straddles a switch between algorithms.
@@ -205,7 +205,7 @@ def corrected(bench: Bench) -> Iterator[Row]:
 
 
 def start(bench: Bench) -> Iterator[Row]:
-    """Whole processes, each of which fits 500 by 20. R's yardstick goes through reticulate."""
+    """Whole processes that fit 500 by 20, over three data sets. R imports through reticulate."""
     imports = "import pandas, sklearn.feature_selection"
     commands = {
         "Python": ([sys.executable, "-c"], _FIRST_FIT, imports),
@@ -218,9 +218,11 @@ def start(bench: Bench) -> Iterator[Row]:
         subprocess.run(command, env=env, check=True, capture_output=True)
 
     for language, (program, fit, yardstick) in commands.items():
-        kept = bench.scratch / "numba"
-        calls = (fit, None), (fit, kept), (yardstick, kept)
-        cold, warm, base = in_turns([partial(run, [*program, code], at) for code, at in calls], 3)
+        kept, times = bench.scratch / "numba", np.zeros(3)
+        for own in (fit.replace("SEED", str(seed)) for seed in range(3)):
+            calls = [(own, None), (own, kept), (yardstick, kept)]
+            times += in_turns([partial(run, [*program, code], at) for code, at in calls], 2)
+        cold, warm, base = times / 3
         yield Row(f"A first fit from {language}, compiling", LIBRARIES, cold, base)
         yield Row(f"A first fit from {language}, from the cache", LIBRARIES, warm, base)
 

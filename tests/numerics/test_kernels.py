@@ -112,7 +112,7 @@ def test_row_and_column_kernels_match_numpy(seed, n, real):
 
 
 def test_found_bins_match_numpy():
-    values = np.append(np.random.default_rng(0).normal(size=500).round(1), [np.nan, -0.0])
+    values = np.append(np.random.default_rng(0).normal(size=9000).round(1), [np.nan, -0.0])
     for cuts in (np.unique(values[:60]), np.empty(0)):
         expected = (1 + np.searchsorted(cuts, values)) * ~np.isnan(values)
         assert_array_equal(kernels.find_bins(values, cuts), expected)
@@ -201,3 +201,9 @@ def test_a_full_cache_folder_stops_nothing(tmp_path):
         "print(twice(21))\n"
     )
     assert subprocess.check_output([sys.executable, tmp_path / "own.py"], text=True) == "42\n"
+
+
+@pytest.mark.parametrize("n", [50, 30_000])
+def test_weighted_squares_match_numpy(n):
+    X, y = problem(0, n, 5)
+    assert_allclose(kernels.weighted_squares(X, y**2), ((X * y[:, None]) ** 2).sum(axis=0))

@@ -14,6 +14,8 @@ import numpy as np
 
 from .._types import Array
 
+_FEW_CELLS = 100_000  # NumPy does these in far less time than a loop takes to compile
+
 
 def _unless_full(save: Callable[..., None], *arguments: Any) -> None:
     with suppress(OSError):
@@ -88,18 +90,6 @@ def add_rows_by_label(matrix: Array, weights: Array, labels: Array, out: Array) 
 
 
 @compiled
-def dot_by_label(matrix: Array, coefficients: Array, labels: Array, out: Array) -> None:
-    """``out[i] = coefficients[labels[i]] @ matrix[i]``."""
-    for i in range(len(matrix)):
-        label = np.uintp(labels[i])
-        for k in range(out.shape[1]):
-            total = matrix.dtype.type(0)
-            for j in range(matrix.shape[1]):
-                total += coefficients[label, k, j] * matrix[i, j]
-            out[i, k] = total
-
-
-@compiled
 def _add_squares(matrix: Array, weights: Array, out: Array) -> None:
     for i in range(len(matrix)):
         for j in range(matrix.shape[1]):
@@ -107,7 +97,9 @@ def _add_squares(matrix: Array, weights: Array, out: Array) -> None:
 
 
 def weighted_squares(matrix: Array, weights: Array) -> Array:
-    """``weights @ matrix**2``, with no copy of the matrix."""
+    """``weights @ matrix**2``, with no copy of a large matrix."""
+    if matrix.size < _FEW_CELLS:
+        return np.asarray(weights @ np.square(matrix, dtype=float))
     out = np.zeros(matrix.shape[1])
     _add_squares(matrix, weights, out)
     return out
@@ -170,6 +162,8 @@ def find_bins(values: Array, cuts: Array) -> Array:
 
     Counting every cut takes no branches, so for a few hundred it beats a binary search.
     """
+    if len(values) * len(cuts) < _FEW_CELLS:
+        return ((1 + np.searchsorted(cuts, values)) * ~np.isnan(values)).astype(np.int16)
     out = np.empty(len(values), np.int16)
     _count_cuts(values, cuts, out)
     return out

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .design import N_SHARES
-from .kernels import add_rows_by_label, dot_by_label, gather_scaled, partial_out_first
+from .design import N_SHARES, row_chunks
+from .kernels import add_rows_by_label, gather_scaled, partial_out_first
 from .parallel import Workers
 from .plan import Plan, rows_by_label
 
@@ -101,18 +101,23 @@ def predict(matrix: Array, coefficients: Array, workers: Workers) -> Array:
 
 def predict_by_label(matrix: Array, coefficients: Array, labels: Array, workers: Workers) -> Array:
     """Each row's predictions by its own label's ``coefficients``, as (label, model, column)."""
-    cast = np.ascontiguousarray(coefficients, matrix.dtype)
-    out = np.empty((len(matrix), cast.shape[1]))
+    cast = coefficients.reshape(-1, matrix.shape[1]).T.astype(matrix.dtype)
+    out = np.empty((len(matrix), coefficients.shape[1]))
 
     def fill(rows: slice) -> None:
-        dot_by_label(matrix[rows], cast, labels[rows].astype(int), out[rows])
+        every = (matrix[rows] @ cast).reshape(-1, *coefficients.shape[:2])
+        out[rows] = every[np.arange(len(every)), labels[rows]]
 
-    workers.map(fill, _passes(len(matrix)))
+    workers.map(fill, row_chunks(len(matrix)))
     return out
 
 
-def centre_gram(gram: Array, real: Any = float) -> Array:
+def centre_gram(gram: Array) -> Array:
     """Take the intercept, column 0, out of the other columns."""
+    return np.asarray(centre_cross(gram[1:], gram[0]))
+
+
+def _centre_quickly(gram: Array, real: Any) -> Array:
     out = np.empty((len(gram) - 1,) * 2, real)
     partial_out_first(gram, out)
     return out
@@ -191,7 +196,7 @@ class Moments:
         else:
             grams = (gram for pair in pairs for gram in self.pair(pair))
         for gram in grams:
-            yield centre_gram(gram, self.real), gram[0].astype(float)
+            yield _centre_quickly(gram, self.real), gram[0].astype(float)
 
     @cached_property
     def _rough_total(self) -> Array:

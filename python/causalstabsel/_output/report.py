@@ -6,8 +6,6 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
-import jinja2
-
 from .._estimation.trial_table import EVERYONE
 from .._results.analysis import AnalysisData, selection_of
 from .._results.files import csv_text
@@ -37,7 +35,9 @@ def _embedded(kind: str, content: bytes) -> str:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment() -> Any:
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("causalstabsel._output"),
         autoescape=True,

@@ -1,6 +1,6 @@
 """The models behind censoring and dropout: of who is lost, and of the outcome itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..._numerics.parallel import Workers
 from ..._study.sample.likelihood import Likelihood
 from ..._study.sample.sparse import fit_sparse
 from ..._types import Array
+from ..search.dictionary import Dictionary
 from ..views import Views
 from .imbalance import SEARCH_LEVEL, imbalance_p_value
 from .shapes import ShapeSearch, cells_of, working_residuals
@@ -22,16 +23,26 @@ class LossRegressions:
     share their terms."""
 
     views: Views
+    _last: dict[bytes, Dictionary] = field(default_factory=dict)
 
     @property
     def workers(self) -> Workers:
         return self.views.workers
 
+    def _on(self, rows: Array) -> Dictionary:
+        """An arm is asked for once for each visit, and its bins serve them all."""
+        if (key := rows.tobytes()) not in self._last:
+            self._last.clear()
+            whole, table = self.views.learner_design, self.views.study.table.take_rows(rows)
+            design = Design(whole.matrix[rows], whole.groups)
+            self._last[key] = Dictionary(table, design, self.workers, fine=True)
+        return self._last[key]
+
     def of_loss_and_outcome(
         self, rows: Array, fixed: Array, loss: Likelihood, *outcomes: Likelihood
     ) -> list[Array]:
         views, models, sample = self.views, (loss, *outcomes), loss.sample
-        design = Design(views.learner_design.matrix[rows], views.learner_design.groups)
+        design = self._on(rows).design
 
         def predictor(model: Likelihood, columns: Array) -> Array:
             if model.n_events < _MIN_EVENTS_FOR_COVARIATES:
@@ -45,9 +56,7 @@ class LossRegressions:
         excess = loss.evaluate(np.zeros(sample.n_rows))[1]
         if imbalance_p_value(design, excess, cells_of(sample), self.workers) >= SEARCH_LEVEL:
             return predictors
-        table = views.study.table.take_rows(rows)
-        first = ShapeSearch.on(table, design, sample, self.workers)
-        second = ShapeSearch(first.dictionary, sample)
+        first, second = (ShapeSearch(self._on(rows), sample) for _ in range(2))
         first.search(working_residuals(outcomes[0], predictors[1], predictors[1]))
         second.search(working_residuals(loss, predictors[0], predictors[0]), first)
         if not (shapes := first.columns(second)).size:

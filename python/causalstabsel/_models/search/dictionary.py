@@ -174,7 +174,9 @@ class Dictionary:
 
         Its values are ``real``, by default in the design's precision.
         """
-        real = real or self.design.matrix.dtype
+        wanted = real = real or self.design.matrix.dtype
+        if len(self.design.matrix) < TALL_ROWS:  # one set of loops to compile, and not two
+            real = np.float64
         pieces, read = self._reader(sorted(set().union(*terms)))
         position = {piece: k for k, piece in enumerate(pieces)}
         index = np.full((len(terms), MAX_PIECES), len(pieces), np.intp)  # the last factor is 1
@@ -187,7 +189,7 @@ class Dictionary:
             factors[-1] = 1
             out = np.empty((len(terms), len(multiplier)), real)
             multiply_rows(factors, index, np.ascontiguousarray(multiplier, real), out)
-            return out
+            return out.astype(wanted, copy=False)
 
         return evaluate
 

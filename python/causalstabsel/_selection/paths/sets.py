@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster import hierarchy
 from scipy.sparse import csgraph
 
 from ..._inputs.columns.column import spaced_rows
@@ -96,6 +95,8 @@ def find_sets(design: Design, n_candidates: int) -> Sets:
     members = []
     for linked in rows_by_label(csgraph.connected_components(sparse.vstack(close))[1]):
         for start in range(0, len(linked) - 1, _MOST_LINKED):
+            from scipy.cluster import hierarchy
+
             some = linked[start : start + _MOST_LINKED]
             distances = 1 - correlations.between(some, some)[np.triu_indices(len(some), 1)]
             tree = hierarchy.linkage(distances.round(12), "complete")

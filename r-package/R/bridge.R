@@ -45,8 +45,8 @@ encode_argument <- function(value, name, attach, failure) {
     list(kind = "function", at = attach(as_callback(value, failure)))
   } else if (name %in% c("cuts", "labels") && is.list(value)) {
     encode_mapping(value, name, attach)
-  } else if (name == "priors" && (!is.character(value) || rlang::is_named(value))) {
-    encode_priors(as.list(value), attach)
+  } else if (name == "priors") {
+    encode_priors(value, attach)
   } else if (name == "propensity") {
     encode_propensity(value, attach)
   } else if (name %in% c(table_arguments, if (NCOL(value) > 1) c("strata", "clusters", "y"))) {
@@ -71,13 +71,16 @@ encode_propensity <- function(value, attach) {
 }
 
 encode_priors <- function(value, attach) {
+  if (is.character(value) && !rlang::is_named(value)) {
+    return(encode_setting(value, "priors"))
+  }
   if (rlang::is_named(value) && anyDuplicated(names(value))) {
     input_error("`priors` names a covariate more than once. Give each one weight.")
   }
   if (anyNA(value)) {
     input_error("`priors` has a missing weight. Give a number, or leave that covariate out for 1.")
   }
-  encode_mapping(value, "priors", attach)
+  encode_mapping(as.list(value), "priors", attach)
 }
 
 encode_mapping <- function(value, name, attach) {

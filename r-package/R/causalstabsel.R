@@ -82,7 +82,7 @@
 #'     modifier; `interactions`, the selected pairs that act jointly; and `borderline`, the
 #'     covariates that another seed might decide otherwise.
 #'   * For each covariate: `efp` and `q_values`, their Monte Carlo errors `efp_errors` and
-#'     `q_value_errors`, `ranks`, `efp_bound`, `stability`, and the weights that were used, `priors`.
+#'     `q_value_errors`, `ranks`, `efp_bound`, `stability`, and the weights used, `priors`.
 #'   * `ate`, which is a difference; on a relative scale `ratio`, whose `std_error` is that of its
 #'     logarithm; and `global_p_value`.
 #'   * `arms`, each arm's overall effect, and `modifies`, whose effect each selected covariate

@@ -8,8 +8,8 @@ is_surv_call <- function(code) {
 check_surv_type <- function(type) {
   if (!type %in% c("right", "counting", "mstate", "mright", "mcounting")) {
     input_error(
-      "Surv() here describes left or interval censoring, which cannot be analysed. For events seen ",
-      "at visits, give the time of the visit as Surv(time, status)."
+      "Surv() here describes left or interval censoring, which cannot be analysed. For events ",
+      "seen at visits, give the time of the visit as Surv(time, status)."
     )
   }
 }

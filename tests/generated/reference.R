@@ -110,7 +110,9 @@ own_table <- function(study) {
   rows <- read_rows(study, ".csv")
   terms <- c(clusters = "cluster(clusters)", exposure = "offset(log(exposure))")
   right <- paste(c("z | a + b + g", terms[names(terms) %in% names(rows)]), collapse = " + ")
-  left <- c(entry = "Surv(entry, y, event)", event = "Surv(y, event)", first = "data.frame(first, y)")
+  left <- c(
+    entry = "Surv(entry, y, event)", event = "Surv(y, event)", first = "data.frame(first, y)"
+  )
   formula <- stats::reformulate(right, c(left[names(left) %in% names(rows)], "y")[[1]])
   named <- stats::setNames(nm = intersect(c("weights", "strata"), names(rows)))
   fixed <- list(covariates = "g", by_risk = FALSE, seed = 0, n_jobs = 1)

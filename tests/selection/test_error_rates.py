@@ -98,7 +98,7 @@ def test_xgboost_finds_a_pure_product(fit):
     rng = np.random.default_rng(0)
     X, z = rng.normal(size=(800, 8)), rng.integers(2, size=800)
     y = X[:, 0] + 2 * z * X[:, 2] * X[:, 5] + rng.normal(size=800)
-    trees = fit(X, y, z, {"base_learner": "xgboost", "n_pairs": 4, "n_replays": 10})
+    trees = fit(X, y, z, {"base_learner": "xgboost", "n_pairs": 20, "n_replays": 20})
     assert set(trees.selected[:2]) == {"x2", "x5"}
 
 

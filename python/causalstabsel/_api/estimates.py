@@ -149,7 +149,7 @@ def estimates_by_arm(
         if choice is not None:
             dealt = first.study.assignment.balance, N_FOLDS, settings.generator("crossing")
             fold = first.study.sample.deal(*dealt)
-            marked = bool(fit.result.modifies[first.arm].any())
+            marked = bool(fit.result.modifies.iloc[:, len(parts)].any())
             own = _Chosen(**vars(own), choice=choice.take(first.rows), fold=fold, marked=marked)
         check = partial(validate, n_groups=layout.n_groups, generator=settings.generator("halves"))
         its = {name: (codes[second.rows], labels) for name, (codes, labels) in groups.items()}

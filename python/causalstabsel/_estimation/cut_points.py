@@ -35,7 +35,7 @@ class Cut:
     cut: float
     ci_low: float
     ci_high: float
-    sharp: bool  # a step fits better than a smooth curve
+    sharp: bool = False  # its covariate's steps fit better than a smooth curve
 
 
 def _explained(columns: Array, centred: Array, weights: Array) -> float:
@@ -53,6 +53,22 @@ def _rounded_outwards(low: float, high: float, column: Column) -> tuple[float, f
     return float(f"{ends[0]:.12g}"), float(f"{ends[1]:.12g}")
 
 
+def _ranks(x: Array) -> Array:
+    """As a centred column. Ties count for little, or the rank would jump at a floor."""
+    _, position, counts = np.unique(x, return_inverse=True, return_counts=True)
+    counts = np.minimum(counts, len(x) / 50)
+    return np.asarray((counts.cumsum() - counts / 2) / counts.sum() - 0.5)[position, None]
+
+
+def _are_sharp(x: Array, cuts: list[float], values: Array, scores: Scores) -> bool:
+    """Whether steps at the cuts fit better than a line or a cubic, by a chi-square of 2 each."""
+    weights = scores.linearised.weights
+    centred = values - np.average(values, weights=weights)
+    steps = _explained(1.0 * (x[:, None] > cuts), centred, weights)
+    smooth = max(_explained(own, centred, weights) for own in (x[:, None], _ranks(x) ** [1, 2, 3]))
+    return bool(steps - smooth > 2 * len(cuts) * (weights @ centred**2 - steps) / len(x))
+
+
 def _cut(name: str, column: Column, values: Array, scores: Scores, given: float | None) -> Cut:
     """From the rows' effects in ``values``. The interval holds any cut that is ``given``."""
     x, weights = column.values, scores.linearised.weights
@@ -66,14 +82,11 @@ def _cut(name: str, column: Column, values: Array, scores: Scores, given: float 
     noise = np.sum(scores.sample.by_unit(weights * left) ** 2) / total
     noise = max(noise, np.sum((weights * left) ** 2) / total)
 
-    counts = np.minimum(np.bincount(position), len(x) / 50)  # or the rank would jump at a floor
-    rank = ((counts.cumsum() - counts / 2) / counts.sum() - 0.5)[position, None]
-    line = max(_explained(own, centred, weights) for own in (x[:, None], rank))
+    line = max(_explained(own, centred, weights) for own in (x[:, None], _ranks(x)))
     plausible = np.flatnonzero((gains >= gains[best] - _CRITICAL * noise) | (line >= gains[best]))
     cut = roundest_between(distinct[best], distinct[best + 1]) if given is None else given
     low, high = min(distinct[plausible[0]], cut), max(distinct[plausible[-1] + 1], cut)
-    sharp = gains[best] > max(line, _explained(rank ** [1, 2, 3], centred, weights)) + 2 * noise
-    return Cut(name, cut, *_rounded_outwards(low, high, column), bool(sharp))
+    return Cut(name, cut, *_rounded_outwards(low, high, column))
 
 
 def _without_others(name: str, predictor: EffectFunction, table: Table, scores: Scores) -> Array:
@@ -100,13 +113,17 @@ def find_cuts(
             continue
         values = _without_others(name, predictor, table, scores)
         own = [k for k, piece in enumerate(conditions) if piece["covariate"] == name]
+        cuts = []
         for k in own or [-1]:
             rows = seen = ~np.isnan(column.values)
             if split and k >= 0 and len(conditions) == 2:
                 rows = seen & ((on_table(conditions[1 - k], table) > 0) == (split.join == "and"))
                 rows = rows if len(np.unique(column.values[rows])) > 1 else seen
             given = conditions[k]["cut"] if own else None
-            found.append(_cut(name, column.take(rows), values[rows], scores.take(rows), given))
+            cuts.append(_cut(name, column.take(rows), values[rows], scores.take(rows), given))
+        at = [one.cut for one in cuts]
+        sharp = _are_sharp(column.values[seen], at, values[seen], scores.take(seen))
+        found += [replace(one, sharp=sharp) for one in cuts]
     return found
 
 

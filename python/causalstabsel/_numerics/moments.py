@@ -203,7 +203,8 @@ class Moments:
         return self.total.astype(self.real)
 
     def pair(self, pair: int) -> tuple[Array, Array]:
-        first, left = self.gram(2 * pair), ~self.plan.members[2 * pair : 2 * pair + 2].any(axis=0)
+        first, members = self.gram(2 * pair), self.plan.members
+        left = ~(members[2 * pair] | members[2 * pair + 1])
         if left.mean() > 0.25:
             return first, self.gram(2 * pair + 1)
         second = self._rough_total - first

@@ -3,8 +3,8 @@ needs_core()
 skip_if_not_installed("survival")
 
 expect_close <- function(ours, estimate, error, slack = 0.3, link = log) {
-  expect_lt(abs(link(ours$estimate) - estimate) / error, slack)
-  expect_equal(ours$std_error, unname(error), tolerance = 0.15)
+  testthat::expect_lt(abs(link(ours$estimate) - estimate) / error, slack)
+  testthat::expect_equal(ours$std_error, unname(error), tolerance = 0.15)
 }
 
 expect_model <- function(ours, model, ...) {
@@ -106,7 +106,8 @@ test_that("cbind() and `offset` are read as glm reads them", {
   expect_close(fit$ratio, coef(model)[["z"]], sqrt(vcov(model)["z", "z"]), 0.1)
   expect_identical(fit$n_used, 1200L)
   scores <- aipw_scores(formula, cells, seed = 1)
-  expect_equal(weighted.mean(scores, cells$events + cells$others), quick(formula, cells)$ate$estimate)
+  sizes <- cells$events + cells$others
+  expect_equal(weighted.mean(scores, sizes), quick(formula, cells)$ate$estimate)
   expect_setequal(analyze(formula, cells, n_pairs = 5, seed = 1)$holdout_rows, 1:8)
   expect_error(quick(formula, transform(cells, events = -events)), "`weights`")
   expect_error(quick(yes ~ z | a, rows, frequencies = time), "`weights`")

@@ -221,12 +221,15 @@ def in_r(rscript, tmp_path_factory):
 
 @EACH
 def test_estimates_and_errors_match_lm_glm_and_survival(name, in_r):
-    """The nuisance models are cross-fitted and sparse, so the match is to a part of an error."""
+    """The nuisance models are cross-fitted and sparse, so the match is to a part of an error.
+
+    Our errors are read off t intervals with CR2, so in clusters they are wider than R's HC1.
+    """
     for measure, theirs in (in_r[name]["models"] or {}).items():
         estimate, error = (one[in_r[name]["groups"]] for one in linear(table(name), measure))
         their_estimate, their_error = np.transpose(theirs)
         assert (np.abs(estimate - their_estimate) / their_error).max() < 0.75
-        assert_allclose(error, their_error, rtol=0.25)
+        assert (error / their_error).between(0.75, 1.3).all()
 
 
 @EACH

@@ -1,5 +1,6 @@
 """Hand-written numerics, against libraries and against optimality conditions."""
 
+import os
 import subprocess
 import sys
 
@@ -207,3 +208,18 @@ def test_a_full_cache_folder_stops_nothing(tmp_path):
 def test_weighted_squares_match_numpy(n):
     X, y = problem(0, n, 5)
     assert_allclose(kernels.weighted_squares(X, y**2), ((X * y[:, None]) ** 2).sum(axis=0))
+
+
+@pytest.mark.slow
+def test_a_fit_is_the_same_to_the_last_bit_whether_compiled_or_loaded(tmp_path):
+    script = (
+        "import causalstabsel as css\n"
+        "for p in (20, 400):\n"
+        "    d = css.simulate(n=120, p=p, n_modifiers=2, snr=3, random_state=0)\n"
+        "    model = css.CausalStabSel(random_state=0, n_pairs=10).fit(d.X, d.y, d.treatment)\n"
+        "    print(model.result_.ate.estimate.hex(), model.result_.stability.sum().hex())\n"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (subprocess.check_output([sys.executable, "-c", script], env=env) for _ in "12")
+    assert list(tmp_path.rglob("*.nbc"))
+    assert first == second

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .kernels import compiled
+from .kernels import compiled, inlined
 
 N_BINS = 32
 RATE, DEPTH = 0.3, 3
@@ -18,7 +18,7 @@ _LEAVES = 2**DEPTH  # node 1 is the root, and node k has the children 2k and 2k 
 _LEAST_GAIN, _TIE = 1e-6, 1 + 1e-9
 
 
-@compiled
+@inlined
 def _best_split(sums: Array, total: float, weight: float, least: float) -> tuple[float, int, int]:
     """The gain, the column and the last bin on the left, from sums by (column, bin)."""
     whole = total * total / (weight + 1)

@@ -15,6 +15,12 @@ import numpy as np
 from .._types import Array
 
 _FEW_CELLS = 100_000  # NumPy does these in far less time than a loop takes to compile
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def _unless_full(save: Callable[..., None], *arguments: Any) -> None:
@@ -22,17 +28,19 @@ def _unless_full(save: Callable[..., None], *arguments: Any) -> None:
         save(*arguments)
 
 
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a loop that another calls. Were it linked instead, a process that compiled it would run
+    one copy and a process that loaded it another, and the two would round differently.
+    """
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
+
+
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-    }
     try:
-        kernel = numba.njit(cache=True, **options)(function)
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write a cache: compile in memory
-        return numba.njit(**options)(function)
+        return numba.njit(**_OPTIONS)(function)
     # Numba has no public way to go on when its folder is full.
     if (cache := getattr(kernel, "_cache", None)) is not None:
         cache.save_overload = partial(_unless_full, cache.save_overload)

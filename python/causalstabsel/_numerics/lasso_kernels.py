@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .._types import Array
-from .kernels import compiled
+from .kernels import compiled, inlined
 
 MAX_SWEEPS = 2_000
 _LANES = 32  # packed rows are padded to a multiple of this, so that no loop has a scalar tail
@@ -29,8 +29,7 @@ def working_room(n_columns: int, n_points: int, real: Any) -> tuple[Array, Array
     )
 
 
-@compiled
-def group_lasso_paths(
+def _paths(
     gram: Array,
     cross: Array,
     bounds: Array,
@@ -165,6 +164,9 @@ def group_lasso_paths(
                     coefficients[r, k, column[a]] = beta[a]
 
 
+group_lasso_paths, _inner_paths = compiled(_paths), inlined(_paths)
+
+
 @compiled
 def widen_working_sets(
     scores: Array, unsolved: Array, starts: Array, penalties: Array, scales: Array, working: Array
@@ -200,7 +202,7 @@ def widen_working_sets(
     return changed
 
 
-@compiled
+@inlined
 def _gather_centred(source: Array, rows: Array, intercept: Array, out: Array) -> None:
     product = square = intercept[0] - intercept[0]
     for i in range(len(rows)):
@@ -256,7 +258,7 @@ def solve_working_sets(
             cross[0, a] = total
         gram, beta, out = part @ part.T, np.zeros((1, n_points, width)), selected[r : r + 1]
         ends, ids, room = edges[: count + 1], own[:count], working_room(width, n_points, real)
-        group_lasso_paths(gram, cross, ends, limits, scale, tolerance, ids, out, beta, room)
+        _inner_paths(gram, cross, ends, limits, scale, tolerance, ids, out, beta, room)
         for k in range(n_checked):
             for i in range(len(rows)):
                 residuals[r, k, i] = responses[r, i]

@@ -17,7 +17,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 # page: the vignette made from it
-R_VIGNETTES = {"colon": "causalstabsel", "adam": "adam", "three-arms": "three-arms"}
+R_VIGNETTES = {
+    "colon": "causalstabsel",
+    "adam": "adam",
+    "three-arms": "three-arms",
+    "kinds": "kinds",
+}
 BLOCK = re.compile(
     r"^(?P<source>```(?P<language>python|r)\n(?P<code>.*?)^```\n)"
     r"(?:\n```text\n.*?^```\n)?(?P<image>\n!\[[^\n]*\]\((?P<path>[^\n]*)\)\n)?",

@@ -184,7 +184,7 @@ A list of plain data with class \code{causalstabsel}, which needs no Python afte
 modifier; \code{interactions}, the selected pairs that act jointly; and \code{borderline}, the
 covariates that another seed might decide otherwise.
 \item For each covariate: \code{efp} and \code{q_values}, their Monte Carlo errors \code{efp_errors} and
-\code{q_value_errors}, \code{ranks}, \code{efp_bound}, \code{stability}, and the weights that were used, \code{priors}.
+\code{q_value_errors}, \code{ranks}, \code{efp_bound}, \code{stability}, and the weights used, \code{priors}.
 \item \code{ate}, which is a difference; on a relative scale \code{ratio}, whose \code{std_error} is that of its
 logarithm; and \code{global_p_value}.
 \item \code{arms}, each arm's overall effect, and \code{modifies}, whose effect each selected covariate

@@ -32,7 +32,7 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a loop that another calls. Were it linked instead, a process that compiled it would run
     one copy and a process that loaded it another, and the two would round differently.
     """
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
 

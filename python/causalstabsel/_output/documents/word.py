@@ -51,7 +51,8 @@ class Document:
 
     def picture(self, png: bytes, description: str) -> None:
         shape = self.file.add_picture(io.BytesIO(png))
-        shrink = min(1, self.width * _INCH / shape.width, 0.8 * self.height * _INCH / shape.height)
+        room = 0.96 * self.width * _INCH, 0.8 * self.height * _INCH
+        shrink = min(1, room[0] / shape.width, room[1] / shape.height)
         shape.width, shape.height = round(shape.width * shrink), round(shape.height * shrink)
         shape._inline.docPr.set("descr", writable(description))
 

@@ -5,6 +5,7 @@ earlier releases come from git. Writes the table and the picture of docs/perform
 """
 
 import argparse
+import compileall
 import os
 import statistics
 import subprocess
@@ -206,6 +207,7 @@ def corrected(bench: Bench) -> Iterator[Row]:
 
 def start(bench: Bench) -> Iterator[Row]:
     """Whole processes that fit 500 by 20, over three data sets. R imports through reticulate."""
+    compileall.compile_dir(HERE.parent / "python", quiet=1)  # to bytecode, as an install does
     imports = "import pandas, sklearn.feature_selection"
     commands = {
         "Python": ([sys.executable, "-c"], _FIRST_FIT, imports),

@@ -10,7 +10,7 @@ from .._types import Array
 from .parallel import Workers
 
 TALL_ROWS = 10_000
-CHUNK_ROWS, _RUN = 4_096, 1_024
+CHUNK_ROWS = 4_096
 SHARED_ROWS = 2_000  # from here on, a pass over the rows is worth sharing among threads
 N_SHARES = 8  # of a long sum: a fixed number, so that it does not depend on the threads
 BRIEF_CELLS = 200_000  # below this, work on one outcome is too brief to share among threads
@@ -72,21 +72,16 @@ def row_chunks(n_rows: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 
-def shares_of_chunks(n_rows: int, every: int = 1) -> list[list[slice]]:
-    """Of all rows, or of one short run in ``every`` so many."""
+def shares_of_chunks(n_rows: int) -> list[list[slice]]:
     chunks = row_chunks(n_rows)
-    if every > 1:
-        chunks = [slice(start, start + _RUN) for start in range(0, n_rows, every * _RUN)]
     step = -(-len(chunks) // N_SHARES)
     return [chunks[start : start + step] for start in range(0, len(chunks), step)]
 
 
-def sum_over_chunks(
-    function: Callable[[slice], Array], n_rows: int, workers: Workers, every: int = 1
-) -> Array:
+def sum_over_chunks(function: Callable[[slice], Array], n_rows: int, workers: Workers) -> Array:
     """In double precision, whatever the function's own."""
 
     def run(chunks: list[slice]) -> Array:
         return sum(map(function, chunks), np.zeros(1))
 
-    return np.sum(workers.map(run, shares_of_chunks(n_rows, every)), axis=0)
+    return np.sum(workers.map(run, shares_of_chunks(n_rows)), axis=0)

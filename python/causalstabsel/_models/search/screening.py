@@ -6,14 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._numerics.design import TALL_ROWS, row_chunks, shares_of_chunks, sum_over_chunks
-from ..._numerics.kernels import add_rows_by_label
+from ..._numerics.design import TALL_ROWS, row_chunks, sum_over_chunks
+from ..._numerics.kernels import add_rows_by_label, gather_columns
 from ..._types import Array
 from .dictionary import Dictionary
 from .terms import Kind, Piece, Term, times
 
 _MOST_LINES = 1_000
-_VARIANCE_ROWS = 30_000
 TRIPLE_BUDGET = 10**8  # multiplications
 
 Candidates: TypeAlias = list[tuple[float, Term]]  # each with its rough chi-square statistic
@@ -34,33 +33,23 @@ def _largest(statistics: Array, count: int) -> list[tuple[int, ...]]:
 
 
 class Screen:
-    """The scores of terms against what a model of the effect has left.
+    """The scores of terms against what a model of the effect has left."""
 
-    Scores are sums over all rows, or for cuts and columns over one in ``every`` so many. In a tall
-    study, their variances come from fewer still.
-    """
-
-    def __init__(
-        self, dictionary: Dictionary, contrast: Array, left: Array, every: int = 1
-    ) -> None:
+    def __init__(self, dictionary: Dictionary, contrast: Array, left: Array) -> None:
         self.dictionary, self.workers = dictionary.plain, dictionary.workers
-        score = contrast * left
+        self.score = contrast * left
         # Half a row's own square and half the usual one: robust, and never near zero by luck.
-        usual = contrast**2 * (score @ score) / (contrast @ contrast)
-        self.variance = (score**2 + usual) / 2
-        self.every = every
-        stride = len(score) // every // _VARIANCE_ROWS | 1  # odd, since rows may alternate
-        self.score, self.thinned = score.astype(np.float32), slice(None, None, stride)
-        self.spread = (stride * self.variance).astype(np.float32)
-        self.ones = np.ones(len(score), np.float32)
+        usual = contrast**2 * (self.score @ self.score) / (contrast @ contrast)
+        self.variance = (self.score**2 + usual) / 2
+        self.deviation = np.sqrt(self.variance).astype(np.float32)
+        self.standard = (self.score / np.maximum(self.deviation, 1e-30)).astype(np.float32)
 
     def _weighted(
         self, evaluate: Callable[[slice, Array], Array], rows: slice
     ) -> tuple[Array, Array]:
-        """Parents times the score; and on the thinned rows, their squares times its variance."""
-        values = evaluate(rows, self.ones[rows])
-        spread = values[:, self.thinned] ** 2 * self.spread[rows][self.thinned]
-        return np.multiply(values, self.score[rows], out=values), spread
+        """Parents times the score, and their squares times its variance."""
+        spread = evaluate(rows, self.deviation[rows])
+        return spread * self.standard[rows], np.square(spread, out=spread)
 
     def _products(self, parents: list[Term], columns: Array | slice) -> Array:
         """Each parent times each column."""
@@ -72,9 +61,9 @@ class Screen:
             part = part[:, columns] if isinstance(columns, slice) else part.take(columns, 1)
             part = part.astype(np.float32, copy=False)
             scored, spread = self._weighted(evaluate, rows)
-            return np.array([scored @ part, spread @ part[self.thinned] ** 2])
+            return np.array([scored @ part, spread @ part**2])
 
-        return _ratio(*sum_over_chunks(sums, len(matrix), self.workers, self.every))
+        return _ratio(*sum_over_chunks(sums, len(matrix), self.workers))
 
     def with_columns(
         self, parents: list[Term], covariates: list[int] | None, count: int
@@ -105,19 +94,17 @@ class Screen:
 
         evaluate = dictionary.evaluator(parents, np.float32)
 
-        def histograms(chunks: list[slice]) -> Array:
-            out = np.zeros((len(bins), 2, n_bins, len(parents)))
-            for rows in chunks:
-                for k, by_parent in enumerate(self._weighted(evaluate, rows)):
-                    values = np.ascontiguousarray(by_parent.T)
-                    ones, some = np.ones(len(values)), self.thinned if k else slice(None)
-                    for own, sums in zip(bins, out, strict=True):
-                        add_rows_by_label(values, ones, own[rows][some].astype(int), sums[k])
-            return out
+        def histograms(rows: slice) -> Array:
+            both = np.vstack(self._weighted(evaluate, rows))
+            values, ones = np.empty(both.shape[::-1], np.float32), np.ones(both.shape[1])
+            gather_columns(both, np.arange(len(values)), values)
+            out = np.zeros((len(bins), n_bins, len(both)))
+            for own, sums in zip(bins, out, strict=True):
+                add_rows_by_label(values, ones, own[rows].astype(int), sums)
+            return out.reshape(len(bins), n_bins, 2, -1).swapaxes(1, 2)
 
         best: list[tuple[float, Term, int, int]] = []
-        shares = shares_of_chunks(len(self.score), self.every)
-        totals = np.sum(self.workers.map(histograms, shares), axis=0)
+        totals = sum_over_chunks(histograms, len(self.score), self.workers)
         for j, own, stride, sums in zip(covariates, bins, strides, totals, strict=True):
             factor, top = dictionary.is_factor(j), int(own.max())
             if top <= 2:  # the design's column says all there is
@@ -156,15 +143,14 @@ class Screen:
         n_thirds = budget // (len(matrix) * len(lines) ** 2)
         thirds = list(dict.fromkeys([*likely, *map(dictionary.piece, lines[:n_thirds])]))
         parents: list[Term] = [(), *((piece,) for piece in thirds[:n_thirds])]
-        evaluate = dictionary.evaluator(parents, np.float32)
+        evaluate = dictionary.evaluator(parents, float)
 
         def sums(task: tuple[slice, int]) -> Array:
             rows, power = task
-            part = matrix[rows][self.thinned if power == 2 else slice(None)].take(lines, axis=1)
-            part = part.astype(np.float32, copy=False)
-            part = part if power == 1 else np.square(part, out=part)
-            weights = self._weighted(evaluate, rows)[power - 1]
-            return np.array([part.T @ (part * own[:, None]) for own in weights])
+            part = matrix[rows].take(lines, axis=1).astype(np.float32, copy=False) ** power
+            weights = evaluate(rows, np.ones(len(part))) ** power
+            weights *= (self.score if power == 1 else self.variance)[rows]
+            return np.array([(part.T * own) @ part for own in weights.astype(np.float32)])
 
         tasks = [(rows, power) for rows in row_chunks(len(matrix)) for power in (1, 2)]
         totals = np.zeros((2, len(parents), len(lines), len(lines)), np.float32)

@@ -18,8 +18,6 @@ from .terms import differ_in_one_piece
 from .working_model import Part, WorkingModel
 
 MOST_ROUNDS = 30
-_PROPOSING_ROWS = 100_000
-_HARDLY_LESS = 1 - 1e-4  # a misfit so like the last would show no other covariates
 _MOST_EXCHANGED = 8  # terms; with more, the evidence is ample for admitting and dropping alone
 _EXCHANGE_GAIN = 0.5  # in log evidence, so that the search cannot go round in circles
 
@@ -126,22 +124,12 @@ def step(state: WorkingModel, pool: list[Part]) -> bool:
 
 
 def search_effect(state: WorkingModel, groups: list[int]) -> EffectModel:
-    """Start from some groups of the additive design.
-
-    In a very tall study a sample proposes the shapes in known covariates. Every test, and the
-    screen for new covariates, takes all rows.
-    """
+    """Start from some groups of the additive design."""
     state.refit(groups)
     step(state, [])
-    every, screened = max(len(state.y) // _PROPOSING_ROWS, 1), np.inf
     for _ in range(MOST_ROUNDS):
-        screen = Screen(state.dictionary, state.contrast, state.left, every)
-        if step(state, refinements(state, screen)):
-            continue
-        if (misfit := float(state.left @ state.left)) > _HARDLY_LESS * screened:
-            break
-        screen, screened = Screen(state.dictionary, state.contrast, state.left), misfit
-        if not step(state, newcomers(state, screen)):
+        screen = Screen(state.dictionary, state.contrast, state.left)
+        if not (step(state, refinements(state, screen)) or step(state, newcomers(state, screen))):
             break
     return finished(state, close(state) if state.terms() else [])
 

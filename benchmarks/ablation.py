@@ -1,8 +1,9 @@
 """What each of the default's devices earns: the same trials with it and without, for method.md.
 
 A screen gives a few tuning seeds to every validity design of up to 50,000 rows and, given its
-folder, to the trial benchmark. The designs on which a device seems to matter most are then run on
-other seeds. Changes are those from switching it off. A run resumes from its folder.
+folder, to the trial benchmark. The designs that a device was made for, or that the screen singled
+out, are then run on other seeds. Changes are those from switching it off. A run resumes from its
+folder.
 """
 
 import argparse
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -27,9 +29,42 @@ from trial_benchmark import OUTCOMES
 from validity import WIDE, fit
 
 CELL = ["device", "design"]
-# The sign of a change for the worse.
-WORSE = {"fdr": 1, "tpr": -1, "coverage": -1, "seeds_differ": 1}
 _LARGE, _STEADIED = "[25]0,000|ten times", "baseline|three modifiers|60 clusters$|benchtm, cont"
+_OVERLAPPING = ["exchange", "challenge", "rival products", "closing polynomial"]
+_SPARSE = ["products in sparse fits", "ridge in sparse fits", "unshrunk lines"]
+# design: (trials, devices)
+CONFIRMED = {
+    "product, n = 500": (100, _OVERLAPPING),
+    "maximum, n = 2,000": (60, _OVERLAPPING),
+    "far tail, n = 2,000": (60, _OVERLAPPING),
+    "oblique boundary, ten times as strong": (30, _OVERLAPPING),
+    "maximum, ten times as strong": (30, _OVERLAPPING),
+    "oblique boundary, n = 50,000": (20, _OVERLAPPING),
+    "steps and a product in real covariates": (60, _OVERLAPPING),
+    "correlated markers, n = 20,000": (30, _OVERLAPPING),
+    "50 weak confounders": (100, _SPARSE),
+    "the same, a product in the propensity": (100, _SPARSE),
+    "correlation 0.75": (100, ["pruned null model"]),
+    "near-copies": (100, ["pruned null model"]),
+    "uneven risk, 25% treated, no modifiers": (100, ["robust penalties", "lucky nulls"]),
+    "uneven noise": (100, ["robust penalties", "precision weights"]),
+    "uneven skewed noise, no modifiers": (100, ["robust penalties"]),
+    "survival, strong modifiers, n = 20,000": (30, ["refitted ratios"]),
+    "binary, strong modifiers, n = 20,000": (30, ["refitted ratios"]),
+    "waning prognosis, no modifiers, n = 20,000": (30, ["drifting hazards"]),
+    "three modifiers": (100, ["leave-one-out", "further rounds", "pruned null model"]),
+    "linear baseline": (100, ["leave-one-out", "further rounds"]),
+    "lost outcomes, 27%, rough prognosis": (60, ["corrected propensity"]),
+    "lost outcomes, risk": (60, ["corrected propensity", "lucky nulls"]),
+    "confounded by thresholds, continuous": (30, ["nuisance search"]),
+    "confounded by twelve products of steps": (30, ["boxes"]),
+    "a null that stands in for strong modifiers": (30, ["beyond doubt"]),
+    "product of two covariates": (30, ["search"]),
+    "far tail, n = 50,000": (20, ["search"]),
+    "marker: whether it is zero": (60, ["spikes"]),
+    "marker: above its median": (60, ["normal scores"]),
+    "benchtm, continuous, model 2": (100, ["prognostic priors"]),
+}
 
 
 def designs(folder: str | None) -> dict[str, Callable[[int], Trial]]:
@@ -69,47 +104,42 @@ def run_trial(folder: str | None, design: str, seed: int, names: list[str]) -> l
     return rows
 
 
-def suspects(screened: pd.DataFrame, count: int) -> dict[str, list[str]]:
-    """For each design, the devices for which it is among the ``count`` with the most harm."""
-    cells, found = summarise(screened, CELL), dict[str, list[str]]()
-    harms = (cells[f"{key}_change"].fillna(0) * sign for key, sign in WORSE.items())
-    cells["harm"] = sum(harms) * np.sqrt(cells["trials"]) + 0.01 * cells["acted"]
-    worst = cells.sort_values("harm", ascending=False, kind="stable").groupby("device").head(count)
-    for device, design in worst[CELL].to_numpy():
-        found.setdefault(design, []).append(device)
-    return found
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--benchtm", help="the folder of the trial benchmark's data")
     parser.add_argument("--directory", default=".build/ablation")
     parser.add_argument("--docs", type=Path, default=DOCS)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--screened", type=int, default=8, help="trials of every design")
-    parser.add_argument("--suspects", type=int, default=2, help="designs for each device")
-    parser.add_argument("--trials", type=int, default=100, help="of each of those")
+    parser.add_argument("--screened", type=int, default=5, help="trials of every design, or 0")
+    parser.add_argument("--design", default="", help="of those to confirm; a regular expression")
     arguments = parser.parse_args()
+    known = designs(arguments.benchtm)
 
-    def run(wanted: dict[str, list[str]], first: int, count: int) -> pd.DataFrame:
+    def run(trials: list[tuple[str, int, list[str]]]) -> pd.DataFrame:
         tasks = {
-            f"{design} - {seed} - {sum(2 ** [*DEVICES].index(name) for name in names)}": (
+            f"{design} - {seed} - {crc32(' '.join(names).encode())}": (
                 arguments.benchtm,
                 design,
                 seed,
                 names,
             )
-            for seed in range(first, first + count)
-            for design, names in wanted.items()
-            if (seed - first) % 4 == 0 or not re.search(_LARGE, design)
+            for design, seed, names in trials
         }
         return pd.DataFrame(run_trials(run_trial, tasks, arguments.directory, arguments.jobs))
 
-    screened = run({name: [*DEVICES] for name in designs(arguments.benchtm)}, 0, arguments.screened)
-    parts = [screened.assign(design="all, on tuning seeds")]
-    if arguments.suspects:
-        parts.append(run(suspects(screened, arguments.suspects), FIRST_SEED, arguments.trials))
-    table = summarise(pd.concat(parts), CELL).sort_values("device", kind="stable")
+    screen = [
+        (design, seed, [*DEVICES])
+        for design in known
+        for seed in range(0, arguments.screened, 4 if re.search(_LARGE, design) else 1)
+    ]
+    confirm = [
+        (design, FIRST_SEED + k, names)
+        for design, (count, names) in CONFIRMED.items()
+        if design in known and re.search(arguments.design, design)
+        for k in range(count)
+    ]
+    parts = [run(screen).assign(design="all, on tuning seeds")] if screen else []
+    table = summarise(pd.concat([*parts, run(confirm)]), CELL).sort_values("device", kind="stable")
     print(table.filter(regex="device|design|trials|acted$|change").to_string(float_format="%.3f"))
     record(table, "ablation", CELL, arguments.docs)
 

@@ -118,16 +118,21 @@ class Screen:
             best += zip(statistics.max(axis=0).tolist(), parents, repeat(j), cuts.tolist())
         least = np.sort([one[0] for one in best])[-count:].min(initial=np.inf)
         return [
-            (statistic, times(parent, Piece(j, kind, cut)))
+            (statistic, term)
             for statistic, parent, j, cut in best
             if statistic >= least or not parent
-            for kind in self._forms(j, parent)
+            for term in self._forms(parent, j, cut)
         ]
 
-    def _forms(self, covariate: int, parent: Term) -> tuple[Kind, ...]:
+    def _forms(self, parent: Term, covariate: int, cut: int) -> list[Term]:
+        """The parent is offered too. Were it left out, the two sides of any covariate's cut could
+        enter in its place, and neither could then be dropped.
+        """
+        kinds = [Kind.ABOVE, Kind.UP_TO, Kind.ACROSS] if parent else [Kind.ABOVE, Kind.UP_TO]
         if self.dictionary.is_factor(covariate):
-            return (Kind.LEVEL,)
-        return (Kind.ABOVE, Kind.UP_TO, Kind.ACROSS) if parent else (Kind.ABOVE, Kind.UP_TO)
+            kinds = [Kind.LEVEL]
+        terms = [times(parent, Piece(covariate, kind, cut)) for kind in kinds]
+        return [parent, *terms] if parent else terms
 
     def of_pairs(self, count: int) -> Candidates:
         """The best products of two straight columns."""

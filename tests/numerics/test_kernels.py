@@ -194,7 +194,7 @@ def test_the_gain_of_a_cut_is_its_fall_in_squared_error(seed):
 def test_a_full_cache_folder_stops_nothing(tmp_path):
     (tmp_path / "own.py").write_text(
         "import resource\n"
-        "from causalstabsel._numerics.kernels import compiled\n"
+        "from causalstabsel._numerics.compiling import compiled\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
         "@compiled\n"
         "def twice(x):\n"

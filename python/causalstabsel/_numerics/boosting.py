@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .kernels import compiled, inlined
+from .compiling import compiled, inlined
 
 N_BINS = 32
 RATE, DEPTH = 0.3, 3

@@ -4,47 +4,12 @@ A first fit waits for each that it calls, once for each set of types. Allocating
 or ``max`` each compile further functions, so the loops that every fit calls avoid them.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from typing import Any
-
-import numba
 import numpy as np
 
 from .._types import Array
+from .compiling import compiled
 
 _FEW_CELLS = 100_000  # NumPy does these in far less time than a loop takes to compile
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
-
-
-def _unless_full(save: Callable[..., None], *arguments: Any) -> None:
-    with suppress(OSError):
-        save(*arguments)
-
-
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a loop that another calls. Were it linked instead, a process that compiled it would run
-    one copy and a process that loaded it another, and the two would round differently.
-    """
-    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        kernel = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere to write a cache: compile in memory
-        return numba.njit(**_OPTIONS)(function)
-    # Numba has no public way to go on when its folder is full.
-    if (cache := getattr(kernel, "_cache", None)) is not None:
-        cache.save_overload = partial(_unless_full, cache.save_overload)
-    return kernel
 
 
 @compiled

@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .._types import Array
-from .kernels import compiled, inlined
+from .compiling import compiled, inlined
 
 MAX_SWEEPS = 2_000
 _LANES = 32  # packed rows are padded to a multiple of this, so that no loop has a scalar tail

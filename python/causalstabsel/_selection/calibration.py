@@ -25,8 +25,8 @@ def replayed_scores(
     for start in range(0, len(null.signs), _REPLAYS_AT_ONCE):
         some = replace(null, signs=null.signs[start : start + _REPLAYS_AT_ONCE])
         counts = replayed_counts(procedure, some, grid, workers, "Replays")
-        scores += [stability_scores(one / (2 * n_pairs), grid, delta) for one in counts]
-    return np.array(scores)
+        scores.append(stability_scores(counts / (2 * n_pairs), grid, delta))
+    return np.concatenate(scores)
 
 
 def calibrated_efp(scores: Array, null: Array, scale: float, searched: float = 0) -> Array:

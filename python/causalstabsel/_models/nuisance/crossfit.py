@@ -16,6 +16,7 @@ from ..._types import Array
 _TOLERANCE = 1e-2
 _RATIO = 1.25
 _LIGHT_RIDGE = 5.0  # in rows
+_ROWS_FOR_COLUMN, _ENOUGH_ROWS = 1_000, 100_000  # more would cut the residuals' variance by 0.1%
 
 
 def penalty_path(design: Design, n_rows: int, spread: float) -> Array:
@@ -46,6 +47,7 @@ class CrossFitter:
         self.label = 2 * fold + (treatment != treatment[0])
         self.rows = rows_by_label(self.label)
         self.rows += [np.empty(0, np.intp)] * (2 * self.n_folds - len(self.rows))
+        self._thin(max(_ENOUGH_ROWS, _ROWS_FOR_COLUMN * design.matrix.shape[1]) // len(self.rows))
         root = np.sqrt(self.weights)
         if design.narrow:
             self.grams = workers.map(lambda rows: gram_of(design.matrix, rows, root), self.rows)
@@ -53,6 +55,15 @@ class CrossFitter:
             self.gram = self.arm_grams[0] + self.arm_grams[1]
         else:
             self.wide = WideDesign(design.matrix, root, design.groups, rough)
+
+    def _thin(self, enough: int) -> None:
+        """Of a very large arm, every k-th row stands for k."""
+        for label, rows in enumerate(self.rows):
+            if (every := len(rows) // enough) > 1:
+                self.rows[label], weights = rows[::every], self.weights.copy()
+                weights[rows] = 0
+                weights[rows[::every]] = self.weights[rows[::every]] * every
+                self.weights = weights
 
     def predict(self, y: Array, by_arm: bool = False) -> Array:
         """A column of predictions, or with ``by_arm`` two: the first row's arm, then the other."""

@@ -1,18 +1,21 @@
 """Rough score tests of very many terms at once, to find the few worth an exact one."""
 
 from collections.abc import Callable
+from functools import reduce
 from itertools import repeat
+from operator import iadd
 from typing import TypeAlias
 
 import numpy as np
 
-from ..._numerics.design import TALL_ROWS, row_chunks, sum_over_chunks
+from ..._numerics.design import TALL_ROWS, row_chunks, shares_of_chunks, sum_over_chunks
 from ..._numerics.kernels import add_rows_by_label, gather_columns
 from ..._types import Array
 from .dictionary import Dictionary
 from .terms import Kind, Piece, Term, times
 
 _MOST_LINES = 1_000
+_VARIANCE_ROWS = 100_000
 TRIPLE_BUDGET = 10**8  # multiplications
 
 Candidates: TypeAlias = list[tuple[float, Term]]  # each with its rough chi-square statistic
@@ -33,23 +36,29 @@ def _largest(statistics: Array, count: int) -> list[tuple[int, ...]]:
 
 
 class Screen:
-    """The scores of terms against what a model of the effect has left."""
+    """The scores of terms against what a model of the effect has left.
+
+    Scores are sums over all rows. In a very tall study, the variances of products come from fewer.
+    Those of cuts do not, since neighbouring cuts differ by less than a sample could tell.
+    """
 
     def __init__(self, dictionary: Dictionary, contrast: Array, left: Array) -> None:
         self.dictionary, self.workers = dictionary.plain, dictionary.workers
-        self.score = contrast * left
+        score = contrast * left
         # Half a row's own square and half the usual one: robust, and never near zero by luck.
-        usual = contrast**2 * (self.score @ self.score) / (contrast @ contrast)
-        self.variance = (self.score**2 + usual) / 2
-        self.deviation = np.sqrt(self.variance).astype(np.float32)
-        self.standard = (self.score / np.maximum(self.deviation, 1e-30)).astype(np.float32)
+        usual = contrast**2 * ((score @ score) / (contrast @ contrast))
+        self.score = score.astype(np.float32)
+        self.variance = ((score**2 + usual) / 2).astype(np.float32)
+        self.stride = len(score) // _VARIANCE_ROWS | 1  # odd, since rows may alternate
 
     def _weighted(
-        self, evaluate: Callable[[slice, Array], Array], rows: slice
+        self, evaluate: Callable[[slice, Array], Array], rows: slice, stride: int
     ) -> tuple[Array, Array]:
-        """Parents times the score, and their squares times its variance."""
-        spread = evaluate(rows, self.deviation[rows])
-        return spread * self.standard[rows], np.square(spread, out=spread)
+        """Parents times the score, and their squares times its variance, every ``stride`` rows."""
+        values = evaluate(rows, np.ones_like(self.score[rows]))
+        spread = np.square(values[:, ::stride])
+        spread *= stride * self.variance[rows][::stride]
+        return np.multiply(values, self.score[rows], out=values), spread
 
     def _products(self, parents: list[Term], columns: Array | slice) -> Array:
         """Each parent times each column."""
@@ -60,8 +69,8 @@ class Screen:
             part = matrix[rows]
             part = part[:, columns] if isinstance(columns, slice) else part.take(columns, 1)
             part = part.astype(np.float32, copy=False)
-            scored, spread = self._weighted(evaluate, rows)
-            return np.array([scored @ part, spread @ part**2])
+            scored, spread = self._weighted(evaluate, rows, self.stride)
+            return np.array([scored @ part, spread @ part[:: self.stride] ** 2])
 
         return _ratio(*sum_over_chunks(sums, len(matrix), self.workers))
 
@@ -94,17 +103,19 @@ class Screen:
 
         evaluate = dictionary.evaluator(parents, np.float32)
 
-        def histograms(rows: slice) -> Array:
-            both = np.vstack(self._weighted(evaluate, rows))
-            values, ones = np.empty(both.shape[::-1], np.float32), np.ones(both.shape[1])
-            gather_columns(both, np.arange(len(values)), values)
-            out = np.zeros((len(bins), n_bins, len(both)))
-            for own, sums in zip(bins, out, strict=True):
-                add_rows_by_label(values, ones, own[rows].astype(int), sums)
-            return out.reshape(len(bins), n_bins, 2, -1).swapaxes(1, 2)
+        def histograms(chunks: list[slice]) -> Array:
+            out = np.zeros((len(bins), 2, n_bins, len(parents)))
+            for rows in chunks:
+                labels, ones = [own[rows].astype(int) for own in bins], np.ones(len(bins[0][rows]))
+                values = np.empty((len(ones), len(parents)), np.float32)
+                for k, by_parent in enumerate(self._weighted(evaluate, rows, 1)):
+                    gather_columns(by_parent, np.arange(len(ones)), values)
+                    for own, sums in zip(labels, out, strict=True):
+                        add_rows_by_label(values, ones, own, sums[k])
+            return out
 
         best: list[tuple[float, Term, int, int]] = []
-        totals = sum_over_chunks(histograms, len(self.score), self.workers)
+        totals = np.sum(self.workers.map(histograms, shares_of_chunks(len(self.score))), axis=0)
         for j, own, stride, sums in zip(covariates, bins, strides, totals, strict=True):
             factor, top = dictionary.is_factor(j), int(own.max())
             if top <= 2:  # the design's column says all there is
@@ -148,22 +159,16 @@ class Screen:
         n_thirds = budget // (len(matrix) * len(lines) ** 2)
         thirds = list(dict.fromkeys([*likely, *map(dictionary.piece, lines[:n_thirds])]))
         parents: list[Term] = [(), *((piece,) for piece in thirds[:n_thirds])]
-        evaluate = dictionary.evaluator(parents, float)
+        evaluate = dictionary.evaluator(parents, np.float32)
 
-        def sums(task: tuple[slice, int]) -> Array:
-            rows, power = task
-            part = matrix[rows].take(lines, axis=1).astype(np.float32, copy=False) ** power
-            weights = evaluate(rows, np.ones(len(part))) ** power
-            weights *= (self.score if power == 1 else self.variance)[rows]
-            return np.array([(part.T * own) @ part for own in weights.astype(np.float32)])
+        def sums(rows: slice) -> Array:
+            part = matrix[rows].take(lines, axis=1).astype(np.float32, copy=False)
+            parts = part, np.square(part[:: self.stride])
+            pairs = zip(parts, self._weighted(evaluate, rows, self.stride), strict=True)
+            return np.array([[x.T @ (x * own[:, None]) for own in weights] for x, weights in pairs])
 
-        tasks = [(rows, power) for rows in row_chunks(len(matrix)) for power in (1, 2)]
-        totals = np.zeros((2, len(parents), len(lines), len(lines)), np.float32)
-        workers = self.workers.unless(
-            len(matrix) * len(parents) * len(lines) ** 2 < TRIPLE_BUDGET / 10
-        )
-        for (_, power), found in zip(tasks, workers.stream(sums, tasks), strict=True):
-            totals[power - 1] += found
+        brief = len(matrix) * len(parents) * len(lines) ** 2 < TRIPLE_BUDGET / 10
+        totals = reduce(iadd, self.workers.unless(brief).stream(sums, row_chunks(len(matrix))))
         statistics = np.triu(_ratio(*totals))
         best = [(0, *at) for at in _largest(statistics[0], count)]
         best += _largest(statistics, count) if n_thirds else []

@@ -53,11 +53,12 @@ def bound_efp(probabilities: Array, grid: Array, n_pairs: int, delta: float) -> 
 
 
 def q_values(efp: Array) -> Array:
-    """The least t / #{efp <= t} over t at or above each score, at most 1."""
-    ordered = np.sort(efp)
-    ratios = ordered / np.searchsorted(ordered, ordered, side="right")
-    least = np.minimum.accumulate(ratios[::-1])[::-1]
-    return np.minimum(least[np.searchsorted(ordered, efp)], 1)
+    """The least t / #{efp <= t} over t at or above each score, at most 1, along the last axis."""
+    order = np.argsort(efp)
+    ratios = np.take_along_axis(efp, order, -1) / np.arange(1, efp.shape[-1] + 1)
+    values = np.empty(efp.shape)  # of tied scores, the last has the least ratio
+    np.put_along_axis(values, order, np.minimum.accumulate(ratios[..., ::-1], -1)[..., ::-1], -1)
+    return np.minimum(values, 1)
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,6 @@ def with_q_values(
     jittered = efp[moving] * np.exp(spread * np.concatenate([noise, -noise]))
     q_errors = np.zeros(len(efp))
     if len(moving):
-        logs = np.log([q_values(one) for one in jittered])
+        logs = np.log(q_values(jittered))
         q_errors[moving] = values[moving] * np.sqrt(np.expm1(logs.var(axis=0)))
     return Scored(stability, efp, errors, values, q_errors)

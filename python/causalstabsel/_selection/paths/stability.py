@@ -107,10 +107,8 @@ class Paths:
     def score_errors(self, delta: float) -> Array:
         """By the jackknife over K batches: sqrt(K - 1) times the spread of scores without one."""
         total, count = self.counts.sum(axis=0, dtype=np.intp), len(self.sizes)
-        without = [
-            stability_scores((total - own) / (2 * (self.n_pairs - size)), self.grid, delta)
-            for own, size in zip(self.counts, self.sizes, strict=True)
-        ]
+        others = 2 * (self.n_pairs - self.sizes[:, None, None])
+        without = stability_scores((total - self.counts) / others, self.grid, delta)
         return np.std(without, axis=0) * np.sqrt(count - 1)
 
 

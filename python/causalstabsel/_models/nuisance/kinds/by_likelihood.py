@@ -23,6 +23,7 @@ from ..shapes import ShapeSearch, cells_of, standard_columns
 _FEW_LOST = 0.02
 _EVENTS_FOR_BEND, _UNITS_FOR_COLUMN = 10, 5
 _MOST_COLUMNS = 60  # of a sparse fit, beyond which they are refitted as one
+_MOST_BENDS = 24  # what k bends miss reaches a score only as k^-4
 _ROUNDS = 2
 
 
@@ -154,7 +155,7 @@ def fit_outcome(amounts: AmountModels, link: Link) -> OutcomeFit:
     enough = min(
         link.likelihood().n_events // _EVENTS_FOR_BEND, sample.n_units // _UNITS_FOR_COLUMN
     )
-    count = min(round(sample.n_units ** (1 / 3)), enough)
+    count = min(round(sample.n_units ** (1 / 3)), enough, _MOST_BENDS)
     bends = standard_columns(views.study.assignment.bends(count, sample))
     shapes = np.column_stack([amounts.line, bends])
     held = np.hstack(

@@ -147,6 +147,7 @@ DOSES: dict[str, Design] = {
     "levelling dose, two modifiers": partial(levelling_dose, n=3000, n_modifiers=2),
     "lumpy dose, no modifiers": partial(levelling_dose, n=3000, lumpy=True),
     "lumpy dose, two modifiers": partial(levelling_dose, n=3000, n_modifiers=2, lumpy=True),
+    "lumpy dose, no modifiers, n = 100,000": partial(levelling_dose, n=100_000, lumpy=True),
     "levelling dose, odds ratio, no modifiers": partial(levelling_dose, n=3000, outcome="binary"),
     "levelling dose, rate ratio, no modifiers": partial(levelling_dose, n=3000, outcome="count"),
 }

@@ -140,16 +140,15 @@ def estimates_by_arm(
     """
     groups = {name: layout.groups(rest, name) for name in shown}
     parts: dict[str, dict[str, Any]] = {}
-    for first, found, second, held in zip(
-        discovery.comparisons, fit.scores, rest.comparisons, later, strict=True
-    ):
+    arms = zip(discovery.comparisons, fit.scores, rest.comparisons, later, strict=True)
+    for k, (first, found, second, held) in enumerate(arms):
         early, modifiers = found.on_scale, first.study.shown_columns(fit.result.selected)
         markers = markers_for(modifiers, settings.configuration)
         own = _HeldOut(modifiers, early, markers, second.study.shown, held.on_scale)
         if choice is not None:
             dealt = first.study.assignment.balance, N_FOLDS, settings.generator("crossing")
             fold = first.study.sample.deal(*dealt)
-            marked = bool(fit.result.modifies.iloc[:, len(parts)].any())
+            marked = bool(fit.result.modifies.iloc[:, k].any())
             own = _Chosen(**vars(own), choice=choice.take(first.rows), fold=fold, marked=marked)
         check = partial(validate, n_groups=layout.n_groups, generator=settings.generator("halves"))
         its = {name: (codes[second.rows], labels) for name, (codes, labels) in groups.items()}

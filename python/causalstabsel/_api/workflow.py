@@ -102,7 +102,7 @@ def analyze(
             holdout_rows=rest.rows[:0] if whole else rest.rows,
             warnings=notes,
             subgroup_effects=subgroup_table_of(
-                study, settings, origins, layout, True, [], choice, later * whole
+                study, settings, origins, layout, True, [], choice, later if whole else []
             ),
         )
     warn_all(notes)

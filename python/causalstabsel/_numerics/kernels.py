@@ -10,6 +10,7 @@ from .._types import Array
 from .compiling import compiled
 
 _FEW_CELLS = 100_000  # NumPy does these in far less time than a loop takes to compile
+_FEW_CUTS = 500
 
 
 @compiled
@@ -135,11 +136,13 @@ def find_bins(values: Array, cuts: Array) -> Array:
 
     Counting every cut takes no branches, so for a few hundred it beats a binary search.
     """
-    if len(values) * len(cuts) < _FEW_CELLS:
-        return ((1 + np.searchsorted(cuts, values)) * ~np.isnan(values)).astype(np.int16)
     out = np.empty(len(values), np.int16)
-    _count_cuts(values, cuts, out)
-    return out
+    if len(values) * len(cuts) >= _FEW_CELLS and len(cuts) <= _FEW_CUTS:
+        _count_cuts(values, cuts, out)
+        return out
+    order = np.argsort(values)  # sorted keys are found sooner
+    out[order] = 1 + np.searchsorted(cuts, values[order])
+    return np.where(np.isnan(values), 0, out)
 
 
 @compiled

@@ -2,6 +2,16 @@
 
 import numpy as np
 import pytest
+from causalstabsel._inputs.columns.table import Table
+from causalstabsel._models.basis import build_design, markers_of
+from causalstabsel._models.residuals import Residuals
+from causalstabsel._models.search import screening
+from causalstabsel._models.search.dictionary import Dictionary
+from causalstabsel._models.search.screening import Screen
+from causalstabsel._models.search.steps import step
+from causalstabsel._models.search.terms import Kind, Piece, owners_of
+from causalstabsel._models.search.working_model import WorkingModel
+from causalstabsel._numerics.parallel import Workers
 from designs import DESIGNS
 
 
@@ -49,3 +59,30 @@ def test_interactions_name_joint_effects_and_not_sums_of_steps(fit):
     result = fit(d.X, y, d.treatment)
     assert set(result.selected) >= {"x1", "x5"}
     assert result.interactions == []
+
+
+def test_a_cut_in_a_null_covariate_does_not_stand_in_for_the_term_that_it_splits():
+    rng, n = np.random.default_rng(0), 20_000
+    table = Table(list("abc"), rng.normal(size=(n, 3)), ["number"] * 3, [()] * 3)
+    design = build_design(table, True, Workers(), markers_of(table))
+    dictionary, contrast = Dictionary(table, design, Workers()), rng.choice([-0.5, 0.5], n)
+    true = (Piece(0, Kind.ABOVE, 100), Piece(1, Kind.ABOVE, 140))
+    y = 10 * contrast * dictionary.values([true])[0] + rng.normal(size=n)
+    state = WorkingModel(dictionary, Residuals(contrast[:, None], y, contrast**2), np.arange(n))
+    state.refit([])
+    cuts = Screen(dictionary, contrast, state.left).with_cuts([true], [2], 1)
+    step(state, [term for _, term in cuts])
+    assert state.terms() == [true]
+
+
+def test_a_very_tall_study_screens_products_as_all_its_rows_would(monkeypatch):
+    rng, n = np.random.default_rng(0), 60_000
+    table = Table(list("abcd"), rng.normal(size=(n, 4)), ["number"] * 4, [()] * 4)
+    design = build_design(table, True, Workers(), markers_of(table))
+    dictionary, contrast = Dictionary(table, design, Workers()), rng.choice([-0.5, 0.5], n)
+    left = 0.2 * contrast * table.values[:, 1] * table.values[:, 3] + rng.normal(size=n)
+    exact, term = Screen(dictionary, contrast, left).of_pairs(1)[0]
+    monkeypatch.setattr(screening, "_VARIANCE_ROWS", 20_000)
+    rough, same = Screen(dictionary, contrast, left).of_pairs(1)[0]
+    assert owners_of(term) == owners_of(same) == {1, 3}
+    assert 0 < abs(rough / exact - 1) < 0.15

@@ -41,7 +41,6 @@ class CrossFitter:
         rough: bool = False,
     ) -> None:
         self.rough, self.weights = rough, sample.weights
-        self.real = np.float32 if rough else np.float64  # of the lasso's arithmetic
         self.design, self.workers = design, workers.unless(design.matrix.size <= BRIEF_CELLS)
         self.fold, self.n_folds = fold, int(fold.max()) + 1
         self.label = 2 * fold + (treatment != treatment[0])
@@ -55,6 +54,11 @@ class CrossFitter:
             self.gram = self.arm_grams[0] + self.arm_grams[1]
         else:
             self.wide = WideDesign(design.matrix, root, design.groups, rough)
+
+    @property
+    def real(self) -> type:
+        """The precision of the lasso's arithmetic."""
+        return np.float32 if self.rough else np.float64
 
     def _thin(self, enough: int) -> None:
         """Of a very large arm, every k-th row stands for k."""

@@ -41,7 +41,8 @@ class LeaveOneOut:
         self.rows, self.workers = np.arange(len(design.matrix)), fitter.workers
         self.means = design.matrix.mean(axis=0, dtype=float)
         if design.narrow:
-            self.gram, self.real = centre_gram(fitter.gram), fitter.real
+            self.gram = centre_gram(fitter.gram)
+            self._rough_gram = self.gram.astype(fitter.real)
         else:
             self.wide = fitter.wide
 
@@ -64,9 +65,7 @@ class LeaveOneOut:
         ones = np.ones((1, penalties.shape[1]))
         if self.design.narrow:
             cross = (centred.astype(matrix.dtype) @ matrix)[None, 1:]
-            gram_paths(
-                self.gram.astype(self.real), cross, groups, penalties, ones, _TOLERANCE, slopes
-            )
+            gram_paths(self._rough_gram, cross, groups, penalties, ones, _TOLERANCE, slopes)
         else:
             self.wide.paths(self.rows, centred[None], penalties, ones, _TOLERANCE, slopes)
         return slopes[0]

@@ -22,7 +22,7 @@ _LINE_PRIOR, _CURVE_PRIOR = 0.5, 0.1
 _STEP_PRIOR = 0.3 / 30  # neighbouring cuts are so alike that all of them count as about 30 tests
 _MIN_SIDE = 5
 _SAMPLE_ROWS = 50_000
-_ROUGH_BINS, _FEW_CUTS = 48, 500
+_ROUGH_BINS = 48
 _LAST_BIN = np.iinfo(np.int16).max
 
 
@@ -36,12 +36,7 @@ def bin_numbers(values: Array, n_bins: int) -> Array:
         ends = np.searchsorted(up_to, np.arange(1, n_bins) / n_bins * up_to[-1])
         ends = np.union1d(ends, np.flatnonzero(counts[1:] * n_bins > up_to[-1]))
     ends = ends[(up_to[ends] >= _MIN_SIDE) & (up_to[ends] <= counts.sum() - _MIN_SIDE)]
-    if len(ends) <= _FEW_CUTS:
-        return find_bins(values, distinct[ends])
-    order = np.argsort(values)  # sorted keys are found sooner
-    bins = np.empty(len(values), np.int16)
-    bins[order] = 1 + np.searchsorted(distinct[ends], values[order])
-    return np.where(np.isnan(values), 0, bins)
+    return find_bins(values, distinct[ends])
 
 
 class Dictionary:

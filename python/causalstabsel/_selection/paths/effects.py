@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from ..._inputs.choices import Meta
 from ..._models.learners import Learner
@@ -94,6 +95,7 @@ class SummedRidgeEstimates:
         self.kind, self.propensity, self.plan = kind, propensity, plan
         self.matrix, self.masks = matrix, (1 - treatment, treatment)
         self.arms = [Moments(matrix, mask, plan, workers) for mask in self.masks]
+        self.penalty = np.diag(np.append(0, np.full(matrix.shape[1] - 1, RIDGE_PENALTY)))
         self._waiting: dict[int, tuple[Array, ...]] = {}
 
     def _inside(self, subsample: int) -> tuple[Array, ...]:
@@ -113,10 +115,10 @@ class SummedRidgeEstimates:
         inside = self._inside(subsample)
         gram0, gram1 = (arm.total - part for arm, part in zip(self.arms, inside, strict=True))
         cross0, cross1 = (arm[subsample].T for arm in prepared)
-        penalty = np.diag(np.append(0, np.full(len(gram0) - 1, RIDGE_PENALTY)))
 
         def ridge(gram: Array, cross: Array) -> Array:
-            return np.linalg.solve(gram + penalty, cross)
+            factor = cho_factor((gram + self.penalty).T, lower=True, check_finite=False)
+            return np.asarray(cho_solve(factor, cross, check_finite=False))
 
         e, mu0, mu1 = self.propensity, ridge(gram0, cross0), ridge(gram1, cross1)
         if not self.kind.uses_propensity:

@@ -9,10 +9,11 @@ import pandas as pd
 from ..._inputs.arguments import StudyArguments
 from ..._messages import InputError
 from ..._types import Array
+from ..repeats import row_keys
 from .sheet import Patients, Sheet
 
 _SPREAD = ("y", "entry", "event")
-_LEAST_CHAINED, _MOST_COLUMNS = 10, 30
+_LEAST_CHAINED = 10
 
 
 def _overlaps(codes: Array, start: Array, stop: Array) -> Array:
@@ -28,13 +29,12 @@ def _chain_notes(sheet: Sheet) -> list[str]:
     stop, start = sheet.columns["y"].values, sheet.columns["entry"].values
     if stop.ndim > 1 or np.isin(start, stop).sum() < _LEAST_CHAINED:
         return []
-    rows = pd.util.hash_pandas_object(pd.DataFrame(sheet.table.values[:, :_MOST_COLUMNS]), False)
 
     def chained(keys: Array) -> int:
         starts, stops = (pd.MultiIndex.from_arrays([keys, times]) for times in (start, stop))
         return int(starts.isin(stops).sum())
 
-    keys = rows.to_numpy()
+    keys = row_keys(sheet.table)
     by_chance = chained(np.random.default_rng(0).permutation(keys))
     if (count := chained(keys)) < max(_LEAST_CHAINED + 2 * by_chance, (start > 0).sum() / 2):
         return []
@@ -44,21 +44,24 @@ def _chain_notes(sheet: Sheet) -> list[str]:
     ]
 
 
-def joined(sheet: Sheet, given: StudyArguments, copy: Array | None, notes: list[str]) -> Sheet:
-    """`clusters` are patients if their rows mostly follow each other, and else groups of them.
-
-    ``copy`` is each row's imputation, if there are any.
-    """
-    if not set(_SPREAD) <= set(sheet.columns):
-        return sheet
+def _overlaps_within_patients(
+    sheet: Sheet, given: StudyArguments, copy: Array | None
+) -> Array | None:
+    """None unless `clusters` are patients, as they are if their rows mostly follow each other."""
     if "clusters" not in sheet.columns:
-        notes += _chain_notes(sheet) if copy is None else []
-        return sheet
-    stop, start, event = (sheet.columns[name].values for name in _SPREAD)
+        return None
     codes = Patients(sheet, given).codes
     codes = codes if copy is None else pd.factorize(codes * (copy.max() + 1) + copy)[0]
-    overlaps, several = _overlaps(codes, start, stop), np.bincount(codes) > 1
-    if 2 * np.count_nonzero(np.bincount(codes, overlaps)) >= several.sum():
+    overlaps = _overlaps(codes, sheet.columns["entry"].values, sheet.columns["y"].values)
+    several = np.count_nonzero(np.bincount(codes) > 1)
+    return overlaps if 2 * np.count_nonzero(np.bincount(codes, overlaps)) < several else None
+
+
+def joined(sheet: Sheet, given: StudyArguments, copy: Array | None, notes: list[str]) -> Sheet:
+    """``copy`` is each row's imputation, if there are any."""
+    if not set(_SPREAD) <= set(sheet.columns):
+        return sheet
+    if (overlaps := _overlaps_within_patients(sheet, given, copy)) is None:
         notes += _chain_notes(sheet) if copy is None else []
         return sheet
     if copy is not None:
@@ -72,7 +75,7 @@ def joined(sheet: Sheet, given: StudyArguments, copy: Array | None, notes: list[
             f"overlap (such rows in all: {overlaps.sum():,}). Each `entry` must be at or after the "
             "end of the patient's row before."
         )
-    gaps = np.isnan(start + stop + event)
+    gaps = np.isnan(sum(sheet.columns[name].values for name in _SPREAD))
     patients = Patients(sheet.without(gaps, "their times or `event` are missing", notes), given)
     place = pd.Series(patients.codes).groupby(patients.codes).cumcount().to_numpy()
     return patients.gathered(place, _SPREAD)

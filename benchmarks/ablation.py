@@ -6,12 +6,10 @@ out, are then run on other seeds. Changes are those from switching it off. A run
 folder.
 """
 
-import argparse
 import re
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 from zlib import crc32
 
@@ -23,7 +21,7 @@ from causalstabsel.compare._trials import run_trials
 from designs import DESIGNS
 from devices import DEVICES, switched_off, watching
 from drawing import Trial
-from reporting import DOCS, FIRST_SEED, false_share, found_share, record, summarise
+from reporting import FIRST_SEED, false_share, found_share, record, study_parser, summarise
 from shapes import MILLIONS
 from trial_benchmark import OUTCOMES
 from validity import WIDE, fit
@@ -105,11 +103,8 @@ def run_trial(folder: str | None, design: str, seed: int, names: list[str]) -> l
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, "ablation")
     parser.add_argument("--benchtm", help="the folder of the trial benchmark's data")
-    parser.add_argument("--directory", default=".build/ablation")
-    parser.add_argument("--docs", type=Path, default=DOCS)
-    parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--screened", type=int, default=5, help="trials of every design, or 0")
     parser.add_argument("--design", default="", help="of those to confirm; a regular expression")
     arguments = parser.parse_args()

@@ -5,7 +5,6 @@ Cervone (Statistical Science 2019), from their R package aciccomp2016, which mus
 method was tuned on the first replication of each setting. A run resumes from its directory.
 """
 
-import argparse
 import subprocess
 import tempfile
 import warnings
@@ -16,7 +15,7 @@ import numpy as np
 import pandas as pd
 from causalstabsel import CausalStabSel, CausalStabSelWarning
 from causalstabsel.compare._trials import run_trials
-from reporting import DOCS, FIRST_SEED, record, summarise
+from reporting import FIRST_SEED, record, study_parser, summarise
 
 EFFECT, REPLICATION = 2.0, 2
 SETTINGS = {"causalstabsel": range(1, 78), "grf": range(1, 78, 2)}  # grf takes far longer
@@ -73,10 +72,7 @@ def run_trial(method: str, setting: int) -> Rows:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--directory", default=".build/challenge")
-    parser.add_argument("--docs", type=Path, default=DOCS)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser = study_parser(__doc__, "challenge")
     parser.add_argument("--method", action="append", choices=SETTINGS, help="default: both")
     arguments = parser.parse_args()
     tasks = {

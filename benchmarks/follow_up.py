@@ -1,9 +1,8 @@
 """What follows a selection: the rule, the predictions and the detectable size.
 
-Prints the figures of that section of docs/validity.md. A run resumes from its folder.
+Gives the figures of that section of docs/validity.md. A run resumes from its folder.
 """
 
-import argparse
 import warnings
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 from causalstabsel.compare._trials import run_trials
 from drawing import Draw
-from reporting import FIRST_SEED, summarise
+from reporting import FIRST_SEED, record, study_parser, summarise
 from scales import LEVELS, on_link
 from shapes import shaped
 
@@ -66,15 +65,15 @@ def run_trial(name: str, seed: int) -> list[dict[str, Any]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--directory", default=".build/follow-up")
+    arguments = study_parser(__doc__, "follow-up").parse_args()
     tasks = {
         f"{name} - {seed}": (name, seed)
         for name in ("rule", *STUDIES)
         for seed in range(FIRST_SEED, FIRST_SEED + TRIALS)
     }
-    rows = pd.DataFrame(run_trials(run_trial, tasks, parser.parse_args().directory))
-    print(summarise(rows, ["study"]).to_string(index=False, float_format="%.3f", na_rep=""))
+    rows = pd.DataFrame(run_trials(run_trial, tasks, arguments.directory, arguments.jobs))
+    table = record(summarise(rows, ["study"]), "follow-up", ["study"], arguments.docs)
+    print(table.to_string(index=False, float_format="%.3f", na_rep=""))
 
 
 if __name__ == "__main__":

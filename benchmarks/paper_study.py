@@ -1,15 +1,13 @@
 """The paper's simulations. Writes the table and the pictures of docs/comparison.md."""
 
-import argparse
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from causalstabsel import compare
 from matplotlib import pyplot
-from reporting import DOCS, OTHERS, OURS, record, save
+from reporting import OTHERS, OURS, record, save, study_parser
 
 CELL = ["experiment", "method", "target_fdr"]
 # experiments: (methods, trials)
@@ -51,12 +49,9 @@ def picture(means: pd.DataFrame) -> Any:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--directory", default=".build/paper-study")
-    parser.add_argument("--docs", type=Path, default=DOCS)
+    parser = study_parser(__doc__, "paper-study")
     parser.add_argument("--group", action="append", choices=RUNS, help="default: all")
     parser.add_argument("--trials", type=int, help="for every experiment; the paper ran 200")
-    parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     for group in arguments.group or RUNS:
         methods, count = RUNS[group]

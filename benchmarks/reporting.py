@@ -1,5 +1,6 @@
 """From what a trial selected to the CSV files and pictures in docs."""
 
+import argparse
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,15 @@ from causalstabsel import __version__
 DOCS = Path(__file__).parents[1] / "docs"
 OURS, OTHERS = "#0b5cad", ("#d1731f", "#5d8f3a", "#777777")
 FIRST_SEED = 100_000  # the method is tuned on seeds below 1,000
+
+
+def study_parser(description: str, name: str) -> argparse.ArgumentParser:
+    """The options that every resumable study has."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--directory", default=f".build/{name}", help="for the finished trials")
+    parser.add_argument("--docs", type=Path, default=DOCS)
+    parser.add_argument("--jobs", type=int, default=-1)
+    return parser
 
 
 def false_share(chosen: Iterable[str], truth: Sequence[str]) -> float:

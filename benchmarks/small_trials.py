@@ -4,12 +4,10 @@ A run resumes from its folder, and replaces the rows that it ran in docs/results
 coverage is among the trials that select the covariate in question.
 """
 
-import argparse
 import re
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import causalstabsel as css
@@ -20,7 +18,7 @@ from causalstabsel._inputs.columns.column import Column
 from causalstabsel._types import Array
 from causalstabsel.compare._trials import run_trials
 from drawing import Draw, Trial
-from reporting import DOCS, FIRST_SEED, false_share, found_share, record, summarise
+from reporting import FIRST_SEED, false_share, found_share, record, study_parser, summarise
 from scales import LEVELS, on_link
 from scipy import special
 
@@ -218,10 +216,7 @@ def run_trial(part: str, name: str, seed: int) -> list[dict[str, Any]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--directory", default=".build/small-trials")
-    parser.add_argument("--docs", type=Path, default=DOCS)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser = study_parser(__doc__, "small-trials")
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
     parser.add_argument("--design", default="", help="a regular expression; default: all")
     parser.add_argument("--first", type=int, default=FIRST_SEED)

@@ -7,7 +7,6 @@ b0, b1). The rivals need R's grf and coin. A run resumes from the trials already
 and writes the table and the picture of docs/trial-benchmark.md.
 """
 
-import argparse
 import io
 import subprocess
 import tempfile
@@ -23,7 +22,6 @@ from causalstabsel.compare._trials import run_trials
 from drawing import Trial
 from matplotlib import pyplot
 from reporting import (
-    DOCS,
     FIRST_SEED,
     OTHERS,
     OURS,
@@ -32,6 +30,7 @@ from reporting import (
     found_share,
     record,
     save,
+    study_parser,
     summarise,
 )
 
@@ -140,11 +139,8 @@ def picture(table: pd.DataFrame) -> Any:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, "trial-benchmark")
     parser.add_argument("folder")
-    parser.add_argument("--directory", default=".build/trial-benchmark")
-    parser.add_argument("--docs", type=Path, default=DOCS)
-    parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
     arguments = parser.parse_args()

@@ -4,7 +4,6 @@ The method was tuned on seeds below 1,000; these trials start at 100,000. A run 
 trials already in its folder, and replaces the rows that it ran in docs/results/validity.csv.
 """
 
-import argparse
 import re
 import warnings
 from pathlib import Path
@@ -22,7 +21,6 @@ from matplotlib import pyplot
 from nuisances import LOSSES, RANDOM, VISITS
 from recorded import RECORDED, reference_for
 from reporting import (
-    DOCS,
     FIRST_SEED,
     OTHERS,
     OURS,
@@ -31,6 +29,7 @@ from reporting import (
     found_share,
     record,
     save,
+    study_parser,
     summarise,
 )
 from scales import SAMPLES, SCALES
@@ -195,10 +194,7 @@ def recorded(docs: Path) -> set[tuple[str, str, int]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--directory", default=".build/validity")
-    parser.add_argument("--docs", type=Path, default=DOCS)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser = study_parser(__doc__, "validity")
     parser.add_argument("--study", action="append", choices=STUDIES, help="default: all")
     parser.add_argument("--design", default="", help="a regular expression; default: all")
     parser.add_argument("--missing", action="store_true", help="only what this version lacks")

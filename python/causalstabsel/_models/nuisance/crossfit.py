@@ -56,7 +56,7 @@ class CrossFitter:
             self.wide = WideDesign(design.matrix, root, design.groups, rough)
 
     @property
-    def real(self) -> type:
+    def real(self) -> type[np.floating]:
         """The precision of the lasso's arithmetic."""
         return np.float32 if self.rough else np.float64
 

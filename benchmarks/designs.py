@@ -20,6 +20,7 @@ from recorded import RECORDED
 from scales import SAMPLES, SCALES
 from scipy.special import expit
 from shapes import FEW, MILLIONS, MISFITS, NOISES
+from strains import STRAINS
 
 
 def paper(setting: str, seed: int, **options: Any) -> Trial:
@@ -204,4 +205,4 @@ USUAL: dict[str, Callable[[int], Trial]] = {
     "n = 500, p = 10,000": partial(linear, n=500, p=10_000, n_modifiers=3, n_prognostic=3, snr=3),
 }
 DESIGNS = USUAL | NOISES | MISFITS | MILLIONS | FEW | SCALES | SAMPLES
-DESIGNS |= LOSSES | VISITS | RANDOM | MARKERS | ARMS | DOSES | SETS | RECORDED
+DESIGNS |= LOSSES | VISITS | RANDOM | MARKERS | ARMS | DOSES | SETS | RECORDED | STRAINS

@@ -25,13 +25,7 @@ class Device(NamedTuple):
 
 def _no_search(state: Any, groups: list[int]) -> Any:
     state.refit(groups)
-    return finished(state, [])
-
-
-def _unpruned(fits: Any, chosen: list[int], n_candidates: int, most: int) -> list[int]:
-    while len(set(fits.groups.owners[chosen])) > most:
-        chosen = chosen[:-1]
-    return [*chosen]
+    return finished(state)
 
 
 def _even_noise(fits: Any) -> Any:
@@ -48,10 +42,6 @@ def _any(result: Any) -> bool:
     return bool(np.any(result))
 
 
-def _some(result: Any) -> bool:
-    return result is not None and len(result) > 0
-
-
 _SEARCH, _NUISANCE = "_models.search.", "_models.nuisance."
 DEVICES = {
     "normal scores": Device("_models.markers._normal_scores", _constant(None)),
@@ -62,10 +52,7 @@ DEVICES = {
         "_selection.selection.leanings", lambda plain, *_: np.ones(len(plain))
     ),
     "search": Device("_selection.preparation.search_effect", _no_search, lambda found: found.terms),
-    "exchange": Device(_SEARCH + "steps._exchanged", lambda *given: given[-1]),
     "challenge": Device(_SEARCH + "steps._challenged", lambda *given: given[-1]),
-    "closing polynomial": Device(_SEARCH + "steps.close", _constant([]), _some),
-    "pruned null model": Device(_SEARCH + "additive.AdditiveFits._pruned", _unpruned),
     "lucky nulls": Device(
         "_selection.rounds.calibrated_efp",
         lambda scores, null, _, searched: calibrated_efp(scores, null, 1, searched),

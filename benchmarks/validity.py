@@ -35,6 +35,7 @@ from reporting import (
 from scales import SAMPLES, SCALES
 from shapes import FEW, MILLIONS, MISFITS, NOISES
 from sklearn.linear_model import Ridge
+from strains import STRAINS
 
 FIRST_SEEDS = {"xgboost, B = 20": 200_000}  # its pilot rule was chosen on the usual seeds
 TARGETS = (0.05, 0.1, 0.2)
@@ -54,6 +55,7 @@ FAMILIES = {
     "Doses": DOSES,
     "Matched sets": SETS,
     "Dropout, causes, entry, grades, cells": RECORDED,
+    "Made to strain one device": STRAINS,
 }
 WIDE = "n = 500, p = 10,000"
 MISFIT = "confounders with an unfittable prognostic function"
@@ -67,7 +69,11 @@ SHRUNK = {"base_learner": Ridge(alpha=300), "learner": "t", "n_pairs": 10}
 # Fewer trials where one is dear, and more where a small excess is in question. Later lines win.
 DEFAULT_TRIALS = {
     **{design: 100 for design in DESIGNS if design != WIDE},
-    **{design: 40 for design in MISFITS | SCALES if re.search("[25]0,000|ten times", design)},
+    **{
+        design: 40
+        for design in MISFITS | SCALES | STRAINS
+        if re.search("[25]0,000|ten times", design)
+    },
     **{design: 200 for design in MISFITS | SCALES | SAMPLES if "confounded" in design},
     **{design: 1_000 if "confounded" in design else 4_000 for design in FEW},
     **{design: 40 for design in LOSSES | MARKERS if re.search("[25]0,000|censored", design)},
@@ -81,6 +87,7 @@ DEFAULT_TRIALS = {
     **dict.fromkeys([*[*ARMS][:3], "randomised dose", "two visits, n = 800"], 300),
     "three arms, changed oppositely": 900,
     "crossover of three arms": 500,
+    "lumpy dose, no modifiers, n = 100,000": 40,
 }
 # configuration: (settings, trials by design)
 STUDIES: dict[str, tuple[dict[str, Any], dict[str, int]]] = {

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ..._numerics.moments import predict, project
 from ..._numerics.parallel import Workers
@@ -71,53 +70,26 @@ class AdditiveFits:
         return forward_select(self.gram, self.score, chosen, self.noise, level, self.max_columns)[0]
 
     def null_model(self, likely: Sequence[int], n_candidates: int) -> NullFit:
-        """Refit on the groups of some likely modifiers, strongest first, by robust tests.
+        """Refit on the groups of some likely modifiers, strongest first, and on any that add much.
 
-        A covariate that was taken up only through its neighbours or its noise must stay out of the
-        model, so that the replays count it as the false positive it is.
+        A quarter of the candidates, the weakest, stay outside for the replays to count.
         """
         groups = self.groups
         ranked = [int(g) for j in likely for g in np.flatnonzero(groups.owners == j)]
         fitting = np.cumsum(groups.sizes[ranked]) < self.max_columns
         chosen = self.completed([g for g, fits in zip(ranked, fitting, strict=True) if fits], 0.1)
-        # Some candidates must stay outside, to be counted.
-        return self._refit(
-            self._pruned(chosen, n_candidates, n_candidates - max(1, n_candidates // 4))
-        )
-
-    def _solve(self, chosen: list[int]) -> tuple[Array, Array, Array]:
-        columns = self.groups.with_intercept(chosen)
-        gram = self.gram.rows(columns)[:, columns]
-        inverse = np.linalg.inv(gram + 1e-8 * gram[0, 0] * np.eye(len(gram)))
-        return columns, inverse @ self.score[columns], inverse
-
-    def _statistic(self, beta: Array, inverse: Array) -> float:
-        """s' G^-1 s for a group's scores s = G b given the others, or with G's diagonal alone."""
-        scores = np.linalg.solve(inverse, beta)
-        if self.groups.copies == 1:
-            return float(beta @ scores)
-        return float(scores @ scores / np.diag(np.linalg.inv(inverse)).mean())
-
-    def _pruned(self, chosen: list[int], n_candidates: int, most: int) -> list[int]:
-        groups = self.groups
-        while chosen:
-            _, beta, inverse = self._solve(chosen)
-            edges = 1 + np.append(0, np.cumsum(groups.sizes[chosen]))
-            wald = (beta**2 / np.diag(inverse))[edges[:-1]]
-            for k in np.flatnonzero(groups.sizes[chosen] > 1):
-                own = slice(edges[k], edges[k + 1])
-                wald[k] = self._statistic(beta[own], inverse[own, own])
-            p_values = special.chdtrc(groups.sizes[chosen], wald / self.noise[chosen])
-            worst = int(np.lexsort((wald, -p_values))[0])
-            owners = np.unique(groups.owners[chosen])
-            if p_values[worst] <= KEEP_LEVEL and (owners < n_candidates).sum() <= most:
-                break
-            del chosen[worst]
-        return chosen
+        inside = {j for j in groups.owners[chosen] if j < n_candidates}
+        most, outside = n_candidates - max(1, n_candidates // 4), []
+        if len(inside) > most:
+            strongest = dict.fromkeys(groups.owners[self.completed([]) + chosen])
+            outside = [j for j in strongest if j in inside][most:]
+        return self._refit([g for g in chosen if groups.owners[g] not in outside])
 
     def _refit(self, chosen: list[int]) -> NullFit:
         """Residuals are scaled by 1 / sqrt(1 - used / n), for the degrees of freedom used."""
-        columns, beta, _ = self._solve(chosen)
+        columns = self.groups.with_intercept(chosen)
+        gram = self.gram.rows(columns)[:, columns]
+        beta = np.linalg.solve(gram + 1e-8 * gram[0, 0] * np.eye(len(gram)), self.score[columns])
         effect: Array | float = beta[0]
         if chosen:
             coefficients = np.zeros(len(self.score))

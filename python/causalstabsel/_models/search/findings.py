@@ -24,25 +24,22 @@ class Finding:
 class EffectModel:
     groups: list[int]  # of the design
     findings: list[Finding]
-    closing: list[Term]  # products that are fitted whatever their size
-    coefficients: Array  # intercept, groups' columns, found terms, closing terms
+    coefficients: Array  # intercept, groups' columns, found terms
     left: Array
     clear: list[int]  # the covariates with overwhelming evidence
 
     @property
     def terms(self) -> list[Term]:
-        return [finding.term for finding in self.findings] + self.closing
+        return [finding.term for finding in self.findings]
 
 
-def finished(state: WorkingModel, closing: list[Term]) -> EffectModel:
-    groups = [part for part in state.parts if not isinstance(part, tuple)]
-    terms = state.terms()
-    parts: list[Part] = [*groups, *terms, *closing]
-    fit, everything = state.regression(parts, bool(terms)), list(range(1, len(parts) + 1))
-    beta = fit.coefficients(everything)
-    left = state.y - state.predict(parts, beta[None])[0] if terms else state.left
-    findings = _findings(state, fit, parts[: len(groups) + len(terms)], terms) if terms else []
-    return EffectModel(groups, findings, closing, beta, left, state.clear)
+def finished(state: WorkingModel) -> EffectModel:
+    groups, terms = [part for part in state.parts if not isinstance(part, tuple)], state.terms()
+    parts: list[Part] = [*groups, *terms]
+    fit = state.regression(parts, bool(terms))
+    beta = fit.coefficients([*range(1, len(parts) + 1)])
+    findings = _findings(state, fit, parts, terms) if terms else []
+    return EffectModel(groups, findings, beta, state.left, state.clear)
 
 
 def _findings(
@@ -52,15 +49,14 @@ def _findings(
     without the term, scaled so that the influences add up to the term's z statistic.
     """
     model = list(range(1, len(parts) + 1))
-    inverse, beta = fit.inverse(model), fit.coefficients(model)[fit.columns(model)]
+    inverse, beta = fit.inverse(model), fit.coefficients(model)
     statistics, first = fit.if_dropped(model)[-len(terms) :], len(beta) - len(terms)
-    left = state.y - state.predict(parts, beta[None])[0]
     findings = []
     directions = state.predict(parts, inverse[first:])
     for k, (term, statistic, direction) in enumerate(
         zip(terms, statistics, directions, strict=True), first
     ):
-        without = left + direction * beta[k] / inverse[k, k]
+        without = state.left + direction * beta[k] / inverse[k, k]
         direction *= without * np.sqrt(statistic) / beta[k]
         findings.append(Finding(term, state.share(term), statistic, direction))
     return findings

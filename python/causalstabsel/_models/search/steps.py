@@ -1,4 +1,4 @@
-"""The search itself: admit, exchange and drop terms until none of those helps."""
+"""The search itself: admit, challenge and drop terms until none of those helps."""
 
 from collections.abc import Sequence
 
@@ -10,16 +10,13 @@ from ..._types import Array
 from ..residuals import Residuals
 from .additive import AdditiveFits
 from .candidates import newcomers, refinements
-from .closing import close
 from .dictionary import Dictionary
 from .findings import EffectModel, finished
 from .screening import Screen
-from .terms import differ_in_one_piece
 from .working_model import Part, WorkingModel
 
 MOST_ROUNDS = 30
-_MOST_EXCHANGED = 8  # terms; with more, the evidence is ample for admitting and dropping alone
-_EXCHANGE_GAIN = 0.5  # in log evidence, so that the search cannot go round in circles
+_MOST_CHALLENGED = 8  # terms; with more, the evidence is ample for admitting and dropping alone
 
 
 def _merits(state: WorkingModel, parts: Sequence[Part], statistics: Array) -> Array:
@@ -45,32 +42,6 @@ def _admitted(state: WorkingModel, fit: Regression, parts: list[Part]) -> list[i
         if not passing[best] or statistics[best] < least:
             break
         model.append(others.pop(best))
-    return model
-
-
-def _exchanged(
-    state: WorkingModel, fit: Regression, parts: list[Part], model: list[int]
-) -> list[int]:
-    """Let each product give way to a better one that differs from it in one piece.
-
-    A rough shape, or a neighbour, may have come first and left too little for the right term.
-    """
-    for k in list(model):
-        term = parts[k - 1]
-        if not isinstance(term, tuple) or len(term) < 2:
-            continue
-        rivals = [
-            at
-            for at, part in enumerate(parts, 1)
-            if at not in model and isinstance(part, tuple) and differ_in_one_piece(term, part)
-        ]
-        if rivals:
-            rest, tried = [at for at in model if at != k], [k, *rivals]
-            gains = fit.without_sandwich().if_added(rest, tried)
-            gains *= fit.if_added(rest, [k])[0] / max(gains[0], 1e-300)
-            merits = _merits(state, [parts[at - 1] for at in tried], gains)
-            if merits.min() < merits[0] - _EXCHANGE_GAIN:
-                model = [*rest, tried[int(merits.argmin())]]
     return model
 
 
@@ -113,8 +84,8 @@ def step(state: WorkingModel, pool: list[Part]) -> bool:
     parts = state.parts + [part for part in dict.fromkeys(pool) if part not in known]
     fit = state.regression(parts)
     model = _admitted(state, fit, parts)
-    if len(model) == len(known) and len(state.terms()) <= _MOST_EXCHANGED:
-        model = _challenged(state, fit, parts, _exchanged(state, fit, parts, model))
+    if len(model) == len(known) and len(state.terms()) <= _MOST_CHALLENGED:
+        model = _challenged(state, fit, parts, model)
     clear = state.clear or state.clear_in(fit, parts, model, set(model))
     model = state.pruned(fit, parts, model, set(model), clear)
     state.clear = state.clear_in(fit, parts, model, set(model))
@@ -131,7 +102,7 @@ def search_effect(state: WorkingModel, groups: list[int]) -> EffectModel:
         screen = Screen(state.dictionary, state.contrast, state.left)
         if not (step(state, refinements(state, screen)) or step(state, newcomers(state, screen))):
             break
-    return finished(state, close(state) if state.terms() else [])
+    return finished(state)
 
 
 def search_afresh(dictionary: Dictionary, residuals: Residuals, cell: Array) -> EffectModel:

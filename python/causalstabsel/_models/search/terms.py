@@ -4,7 +4,6 @@ A term is a product of up to three pieces. A piece is one column of the design, 
 in a number, or one level of a factor. The covariates in a term own it.
 """
 
-from collections import Counter
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
@@ -39,10 +38,6 @@ def times(term: Term, *pieces: Piece) -> Term:
 
 def owners_of(term: Term) -> frozenset[int]:
     return frozenset(piece.covariate for piece in term)
-
-
-def differ_in_one_piece(first: Term, second: Term) -> bool:
-    return len(first) == len(second) == 1 + (Counter(first) & Counter(second)).total()
 
 
 def mirrored(term: Term) -> Term:

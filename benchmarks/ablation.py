@@ -38,6 +38,7 @@ CONFIRMED = {
     "product of two covariates": (20, ["search"]),
     "far tail, n = 50,000": (20, ["search"]),
     "product, n = 500": (100, ["challenge"]),
+    "beside a flag: a step, 6 errors": (100, ["stand-ins"]),
     "p = 8": (200, ["lucky nulls"]),
     "steps and a product in real covariates": (60, ["rival products"]),
     "a null that stands in for strong modifiers": (20, ["beyond doubt"]),

@@ -19,7 +19,7 @@ from nuisances import LOSSES, RANDOM, VISITS
 from recorded import RECORDED
 from scales import SAMPLES, SCALES
 from scipy.special import expit
-from shapes import FEW, MILLIONS, MISFITS, NOISES
+from shapes import FEW, FLAGS, MILLIONS, MISFITS, NOISES
 from strains import STRAINS
 
 
@@ -204,5 +204,5 @@ USUAL: dict[str, Callable[[int], Trial]] = {
     "n = 20,000": partial(small, n=20_000, n_modifiers=5, snr=0.02),
     "n = 500, p = 10,000": partial(linear, n=500, p=10_000, n_modifiers=3, n_prognostic=3, snr=3),
 }
-DESIGNS = USUAL | NOISES | MISFITS | MILLIONS | FEW | SCALES | SAMPLES
+DESIGNS = USUAL | NOISES | MISFITS | FLAGS | MILLIONS | FEW | SCALES | SAMPLES
 DESIGNS |= LOSSES | VISITS | RANDOM | MARKERS | ARMS | DOSES | SETS | RECORDED | STRAINS

@@ -53,6 +53,7 @@ DEVICES = {
     ),
     "search": Device("_selection.preparation.search_effect", _no_search, lambda found: found.terms),
     "challenge": Device(_SEARCH + "steps._challenged", lambda *given: given[-1]),
+    "stand-ins": Device(_SEARCH + "steps.replace_stand_in", _constant(False), _any),
     "lucky nulls": Device(
         "_selection.rounds.calibrated_efp",
         lambda scores, null, _, searched: calibrated_efp(scores, null, 1, searched),

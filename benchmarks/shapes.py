@@ -58,6 +58,34 @@ def factor_by_number(seed: int, n: int) -> Trial:
     return d.trial(d.X[:, 8] + z * tau + d.noise(), z, tau, frame)
 
 
+# name: (the modifiers, the effect from a step in x0, a flag x1 that mostly agrees with it, and x5)
+FLAGGED: dict[str, tuple[list[int], Callable[..., Array]]] = {
+    "a step": ([0], lambda step, flag, other: step),
+    "two steps": ([0, 5], lambda step, flag, other: step * (other > -0.3)),
+    "a step times a line": ([0, 5], lambda step, flag, other: step * (1 + other)),
+    "the flag": ([1], lambda step, flag, other: flag),
+    "the flag times a step": ([1, 5], lambda step, flag, other: flag * (other > -0.3)),
+}
+
+
+def flagged(seed: int, shape: str, size: float, copy: str = "flag") -> Trial:
+    """A flag agrees with a step in nine rows of ten, as the menopause does with an age. It may
+    instead be the zeros of an amount, or part of a factor. The effect has ``size`` errors.
+    """
+    d = Draw(seed, 2000, p=10, correlation=0.3)
+    near, (modifiers, effect) = d.X[:, 0] + 0.3 * d.noise(), FLAGGED[shape]
+    copies = {
+        "flag": 1.0 * (near > 0),
+        "amount": (near > 0) * d.rng.lognormal(size=d.n),
+        "factor": np.array(list("bdac"))[np.searchsorted([-0.8, 0, 0.9], near)],
+    }
+    d.modifiers, frame = np.array(modifiers), pd.DataFrame(d.X).add_prefix("x")
+    tau = standardise(effect(1.0 * (d.X[:, 0] > 0.1), copies["flag"], d.X[:, 5]))
+    z, tau = d.coin(), size * tau * 2 / np.sqrt(d.n)
+    y = 0.3 * d.X[:, 0] + d.X[:, 3] + z * tau + d.noise()
+    return d.trial(y, z, tau, frame.assign(x1=copies[copy]))
+
+
 def real_covariates(seed: int) -> Trial:
     """Steps and a product in the birthweight study's lumpy covariates, under confounding.
 
@@ -161,6 +189,19 @@ MISFITS: dict[str, Callable[[int], Trial]] = {
     },
     "and, confounded": partial(shaped, shape="and", n=20_000, strength=2, confounded=True),
     "steps and a product in real covariates": real_covariates,
+}
+FLAGS: dict[str, Callable[[int], Trial]] = {
+    **{
+        f"beside a flag: {shape}, {size} errors": partial(flagged, shape=shape, size=size)
+        for shape in FLAGGED
+        for size in (6, 12)
+    },
+    **{
+        f"beside {name}: two steps, 12 errors": partial(
+            flagged, shape="two steps", size=12, copy=name.split()[1]
+        )
+        for name in ("an amount", "a factor")
+    },
 }
 MILLIONS: dict[str, Callable[[int], Trial]] = {
     f"{shape}, n = 1,000,000": partial(shaped, shape=shape, n=10**6)

@@ -33,7 +33,7 @@ from reporting import (
     summarise,
 )
 from scales import SAMPLES, SCALES
-from shapes import FEW, MILLIONS, MISFITS, NOISES
+from shapes import FEW, FLAGS, MILLIONS, MISFITS, NOISES
 from sklearn.linear_model import Ridge
 from strains import STRAINS
 
@@ -43,6 +43,7 @@ CELL = ["configuration", "design"]
 FAMILIES = {
     "Additive and assorted": USUAL,
     "Steps and joint effects": MISFITS | MILLIONS,
+    "Flags that nearly copy a step": FLAGS,
     "Uneven noise, near-copies": NOISES,
     "One to five covariates": FEW,
     "Relative scales": SCALES,
@@ -79,7 +80,7 @@ DEFAULT_TRIALS = {
     **{design: 40 for design in LOSSES | MARKERS if re.search("[25]0,000|censored", design)},
     **{design: 24 if "50,000" in design else 60 for design in RANDOM},
     **{design: 60 for design in RECORDED if "5,000" in design},
-    **dict.fromkeys([*ADDITIVE, *NOISES], 200),
+    **dict.fromkeys([*ADDITIVE, *NOISES, *FLAGS], 200),
     **{design: 200 for design in MARKERS if design.startswith("marker")},
     **dict.fromkeys(["product, n = 500", "imputed by arm", "imputed across arms"], 400),
     "five visits, confounded, no modifiers, n = 500": 400,

@@ -96,12 +96,14 @@ class Rivals:
         return floors
 
     def clear(self, least: float) -> Array:
-        """Those whose evidence is overwhelming even beside every covariate that was ever stable."""
-        clear = np.zeros(self.p, bool)
+        """Those whose evidence is overwhelming even beside every other that was ever stable."""
+        state, clear = self.state, np.zeros(self.p, bool)
         weak = [j for j in self.effect.clear if j in self.seen and self.scored.efp[j] > 2 * least]
         if weak:
-            fit, parts = self._fit(self.state.dictionary.groups_of(self.seen).tolist())
-            blocks = [*range(1, len(parts) + 1)]
-            found = self.state.clear_in(fit, parts, blocks, set(blocks[: len(self.model)]))
-            clear[[j for j in weak if j in found]] = True
+            fit, parts = self._fit(state.dictionary.groups_of(self.seen).tolist())
+            model = [*range(1, len(self.model) + 1)]
+            added = [*enumerate(parts, 1)][len(model) :]
+            for j in weak:
+                others = [k for k, part in added if j not in state.owners(part)]
+                clear[j] = j in state.clear_in(fit, parts, model + others, set(model))
         return clear

@@ -49,6 +49,22 @@ def test_a_weak_product_is_not_credited_to_the_covariate_between(fit):
     assert between <= 2
 
 
+@pytest.mark.parametrize(
+    ("design", "right", "wrong"),
+    [
+        ("beside a flag: two steps, 12 errors", "x0", "x1"),
+        ("beside an amount: two steps, 12 errors", "x0", "x1"),
+        ("beside a flag: the flag times a step, 12 errors", "x1", "x0"),
+    ],
+)
+def test_a_step_and_a_flag_that_nearly_copies_it_are_told_apart(fit, design, right, wrong):
+    pairs = []
+    for d in map(DESIGNS[design], range(12)):
+        pairs += map(set, fit(d.X, d.y, d.treatment, {"n_replays": 50}).joint_pairs)
+    assert {wrong, "x5"} not in pairs
+    assert pairs.count({right, "x5"}) >= 8
+
+
 def test_interactions_name_joint_effects_and_not_sums_of_steps(fit):
     d = DESIGNS["and, n = 2,000"](50_000)
     result = fit(d.X, d.y, d.treatment)

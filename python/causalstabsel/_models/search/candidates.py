@@ -30,7 +30,7 @@ def _parents(state: WorkingModel) -> list[Term]:
     return list(dict.fromkeys(plain + usable[:_MOST_PARENTS]))
 
 
-def _pool(state: WorkingModel, scored: Candidates) -> list[Part]:
+def promising(state: WorkingModel, scored: Candidates) -> list[Part]:
     """The most promising candidates. A lone column stands for its group."""
     known, full = set(state.parts), len(state.terms()) >= _MOST_TERMS
     merits: dict[Part, float] = {}
@@ -49,7 +49,7 @@ def refinements(state: WorkingModel, screen: Screen) -> list[Part]:
     steps: Candidates = [
         (np.inf, term) for _, term in cuts if len(term) == 1 and term[0].kind == Kind.ABOVE
     ]
-    return _pool(state, steps) + _pool(
+    return promising(state, steps) + promising(
         state, cuts + screen.with_columns(parents, covariates, _POOL)
     )
 
@@ -60,4 +60,4 @@ def newcomers(state: WorkingModel, screen: Screen, budget: int = TRIPLE_BUDGET) 
         _parents(state), None, _POOL
     )
     lone = screen.with_columns([()], None, _POOL // 2) if state.terms() else []
-    return _pool(state, lone) + _pool(state, [one for one in scored if len(one[1]) > 1])
+    return promising(state, lone) + promising(state, [one for one in scored if len(one[1]) > 1])

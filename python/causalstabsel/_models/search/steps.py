@@ -13,6 +13,7 @@ from .candidates import newcomers, refinements
 from .dictionary import Dictionary
 from .findings import EffectModel, finished
 from .screening import Screen
+from .stand_ins import replace_stand_in
 from .working_model import Part, WorkingModel
 
 MOST_ROUNDS = 30
@@ -100,8 +101,11 @@ def search_effect(state: WorkingModel, groups: list[int]) -> EffectModel:
     step(state, [])
     for _ in range(MOST_ROUNDS):
         screen = Screen(state.dictionary, state.contrast, state.left)
-        if not (step(state, refinements(state, screen)) or step(state, newcomers(state, screen))):
+        if step(state, refinements(state, screen)) or step(state, newcomers(state, screen)):
+            continue
+        if len(state.terms()) > _MOST_CHALLENGED or not replace_stand_in(state):
             break
+        step(state, [])
     return finished(state)
 
 

@@ -37,6 +37,7 @@ class WorkingModel:
         self.clear: list[int] = []  # strongest first
         self.successors: set[Part] = set()  # terms that took the place of other shapes
         self.challengers: set[Part] = set()  # those that tried to
+        self.doubted: set[tuple[int, frozenset[Part]]] = set()  # tried without these parts
         self._shares: dict[Part, float] = {}
         self._last: tuple[Array | None, dict[Term, int], list[Array]] = (None, {}, [])
 

@@ -1,0 +1,86 @@
+"""Try cuts in the place of a covariate's parts, which may only be standing in for them.
+
+A flag that mostly agrees with a step, or a line in a product, enters before the step does, being
+simpler. It then leaves too little for the step to be seen or to enter. So each such covariate is
+taken out in turn, and the two models are compared by
+
+    the chi-square that is explained  -  2 (its columns)  -  2 (its cuts).
+"""
+
+import numpy as np
+
+from ..._numerics.regression import Regression
+from .candidates import promising
+from .dictionary import Dictionary
+from .screening import Screen
+from .terms import Kind, owners_of
+from .working_model import Part, WorkingModel
+
+_LUMP = 1 / 8  # of the rows at one value, from which a covariate has a step of its own
+_MOST_NEIGHBOURS, _LEAST_SHARED = 2, 0.1  # the second of a line's variance
+_COLUMN_COST, _CUT_COST = 2.0, 2.0
+_MOST_CUTS = 16
+
+
+def _neighbours(dictionary: Dictionary, covariate: int) -> list[int]:
+    """The covariates with a line that this one's columns explain best."""
+    matrix, groups, lines = dictionary.design.matrix, dictionary.design.groups, dictionary.lines
+    own = matrix[:, 1 + groups.columns(dictionary.groups_of([covariate]))]
+    shared = np.sum(((own.T @ matrix)[:, lines] / len(matrix)) ** 2, axis=0)
+    ranked = np.argsort(-shared, kind="stable")[: np.count_nonzero(shared > _LEAST_SHARED)]
+    owners = dict.fromkeys(groups.owners[dictionary.group[lines[ranked]]].tolist())
+    return [j for j in owners if j != covariate][:_MOST_NEIGHBOURS]
+
+
+def _cost(state: WorkingModel, part: Part) -> float:
+    columns = state.columns(part)
+    cuts = sum(piece.kind != Kind.COLUMN for piece in columns[0])
+    return _COLUMN_COST * len(columns) + _CUT_COST * cuts
+
+
+def _worth(state: WorkingModel, fit: Regression, parts: list[Part], model: list[int]) -> float:
+    explained = float(fit.coefficients(model) @ fit.cross) / fit.noise
+    return explained - sum(_cost(state, parts[k - 1]) for k in model)
+
+
+def _cuts_instead(
+    state: WorkingModel, covariate: int, rest: list[int], among: list[int]
+) -> list[Part]:
+    """Each of the covariate's parts, with a cut in one of ``among`` for its pieces."""
+    beta = state.regression(state.parts, sandwich=False).coefficients(rest)
+    left = state.y - state.predict(state.parts, beta[None])[0]
+    screen = Screen(state.dictionary, state.contrast, left)
+    owned = [term for term in state.terms() if covariate in owners_of(term)]
+    parents = [(), *(tuple(one for one in term if one.covariate != covariate) for term in owned)]
+    return promising(state, screen.with_cuts([*dict.fromkeys(parents)], among, _MOST_CUTS))
+
+
+def _replaced(state: WorkingModel, covariate: int) -> bool:
+    model = [*range(1, len(state.parts) + 1)]
+    rest = [k for k in model if covariate not in state.owners(state.parts[k - 1])]
+    own = frozenset(part for k, part in enumerate(state.parts, 1) if k not in rest)
+    if (covariate, own) in state.doubted:
+        return False
+    state.doubted.add((covariate, own))
+    among = [covariate] * any(len(state.owners(part)) > 1 for part in own)
+    if np.bincount(state.dictionary.bins(covariate)).max() > _LUMP * len(state.y):
+        among += _neighbours(state.dictionary, covariate)
+    if not among or not (pool := _cuts_instead(state, covariate, rest, among)):
+        return False
+    parts, trial = state.parts + pool, rest
+    fit, others = state.regression(parts, sandwich=False), [*range(len(model) + 1, len(parts) + 1)]
+    costs = [_cost(state, part) for part in pool]
+    for _ in own:
+        gains = fit.if_added(trial, others) - costs
+        trial = [*trial, others[int(gains.argmax())]] if gains.max() > 0 else trial
+    if trial == rest or _worth(state, fit, parts, trial) <= _worth(state, fit, parts, model):
+        return False
+    state.successors.update(parts[k - 1] for k in trial[len(rest) :])
+    state.settle(fit, parts, trial)
+    return True
+
+
+def replace_stand_in(state: WorkingModel) -> bool:
+    """True if some covariate's parts gave way."""
+    owners = dict.fromkeys(j for part in state.parts for j in sorted(state.owners(part)))
+    return any(_replaced(state, j) for j in owners)

@@ -94,6 +94,9 @@ encode_mapping <- function(value, name, attach) {
 }
 
 encode_setting <- function(value, name) {
+  if (name == "X") {
+    input_error("Python's X is called `x` in R.")
+  }
   if (!is.atomic(value) || anyNA(value)) {
     input_error("`", name, "` must be a number, text, TRUE or FALSE, and not NA.")
   }

@@ -59,7 +59,7 @@
 #' @param propensity_model `"auto"`, or a scikit-learn classifier made with reticulate.
 #' @param n_pairs The number of complementary pairs of subsamples.
 #' @param subsample_size A fraction of the rows, or a row count.
-#' @param delta The path is weighted by lambda to the power minus `delta`.
+#' @param delta The path is integrated against lambda to the power minus `delta`.
 #' @param missing `"handle"` imputes and flags covariates, and leaves out rows with no outcome or
 #'   treatment. `"error"` refuses both.
 #' @param n_jobs Cores to use; -1 is all. With an R function as learner or selector, one is used.
@@ -93,6 +93,21 @@
 #'     `detectable_per` says whether for each standard deviation, or between groups.
 #'   * `lambdas`, `paths`, `sets`, `joint_pairs`, `monte_carlo`, `n_used`, `study`, `overlap`,
 #'     `settings`, `versions` and `warnings`.
+#' @section Kinds of study:
+#' `vignette("kinds")` and `vignette("three-arms")` show most of these on real data.
+#'
+#' | Your study | Give |
+#' |---|---|
+#' | Three or more arms | `control` |
+#' | A dose | `treatment_type = "dose"`, on any scale but the hazard ratio |
+#' | Matched sets | `strata(id)` in the formula |
+#' | A crossover | A row for each period, `strata(id)`, and the period in `adjust_for` |
+#' | Visits with dropout | `visits` and `clusters`. The baseline value is a covariate. |
+#' | Competing risks | `Surv(time, cause)` with a factor, and `event_level` |
+#' | Late entry | `Surv(start, stop, status)` and `scale = "hazard_ratio"`, with no `horizon` |
+#' | Recurrent events | The same, with the patients as `clusters` |
+#' | Ordered grades | An ordered factor, and `scale = "odds_ratio"` |
+#' | A table of counts | `frequencies`, or `cbind(events, others)` |
 #' @references Bargagli-Stoffi and Melikechi, "Causal stability selection", arXiv 2605.09300.
 #' @seealso [analyze()] for held-out effects, [select_modifiers()], [plot.causalstabsel()].
 #' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()

@@ -108,7 +108,8 @@ ggplot2::autoplot
 
 #' Plot a result
 #'
-#' `autoplot()` returns a ggplot, and `plot()` draws it too. Neither needs Python.
+#' `autoplot()` returns a ggplot, and `plot()` draws it too. Neither needs Python. With
+#' `holdout = 0`, what would be held out is corrected for the selection instead.
 #'
 #' @inheritParams summary.causalstabsel
 #' @param type `"paths"` (selection probabilities), `"q_values"` or `"overlap"` (the propensity in

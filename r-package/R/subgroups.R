@@ -46,7 +46,7 @@ covariate_labels <- function(labels, x) {
 #'   and `ratio` each come with `_low`, `_high`, `_p_interaction`, `_p_trend`, `_shrunken`, their
 #'   `_measure` and `_method`; a `_note` gives the reason for any gap. `origin` says how the
 #'   covariate came to be shown. With several arms the rows come for each `arm` in turn, against the
-#'   `control`.
+#'   `control`. For a dose, the "treated" are those above `dose_split`, and effects are slopes.
 #' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()
 #' table <- subgroup_effects(
 #'   I(bweight < 2500) ~ mage + fbaby + medu, load_birthweight(), mbsmoke,

@@ -24,6 +24,7 @@
 #'   `validation` of [predict()][predict.causalstabsel_analysis]: effects by `quantiles` of the
 #'   prediction, a calibration `slope`, and the rank-weighted average effect `rate` and its `curve`.
 #'   `cut_points` has the `cut` in each continuous modifier, from `ci_low` to `ci_high`.
+#'   For a dose, `dose_curves` has the response in all patients and in each group.
 #'   With `holdout = 0`, what would be held out is corrected for the selection instead. Tables then
 #'   also have `raw_estimate`, `raw_ci_low` and `raw_ci_high`, and `subgroup_effects` has
 #'   `_corrected` columns beside its raw ones.

@@ -47,6 +47,7 @@ If anything was selected it has a \code{rule}, with its \code{text} and held-out
 \code{validation} of \link[=predict.causalstabsel_analysis]{predict()}: effects by \code{quantiles} of the
 prediction, a calibration \code{slope}, and the rank-weighted average effect \code{rate} and its \code{curve}.
 \code{cut_points} has the \code{cut} in each continuous modifier, from \code{ci_low} to \code{ci_high}.
+For a dose, \code{dose_curves} has the response in all patients and in each group.
 With \code{holdout = 0}, what would be held out is corrected for the selection instead. Tables then
 also have \code{raw_estimate}, \code{raw_ci_low} and \code{raw_ci_high}, and \code{subgroup_effects} has
 \verb{_corrected} columns beside its raw ones.

@@ -119,7 +119,7 @@ made with reticulate.}
 
 \item{subsample_size}{A fraction of the rows, or a row count.}
 
-\item{delta}{The path is weighted by lambda to the power minus \code{delta}.}
+\item{delta}{The path is integrated against lambda to the power minus \code{delta}.}
 
 \item{missing}{\code{"handle"} imputes and flags covariates, and leaves out rows with no outcome or
 treatment. \code{"error"} refuses both.}
@@ -201,6 +201,23 @@ changes. With several arms \code{arm_tests} has the p-values, and there is no \c
 Causal stability selection, with a false discovery rate that is by default calibrated by a wild
 bootstrap. The same data and seed give the same result as the Python package.
 }
+\section{Kinds of study}{
+
+\code{vignette("kinds")} and \code{vignette("three-arms")} show most of these on real data.\tabular{ll}{
+   Your study \tab Give \cr
+   Three or more arms \tab \code{control} \cr
+   A dose \tab \code{treatment_type = "dose"}, on any scale but the hazard ratio \cr
+   Matched sets \tab \code{strata(id)} in the formula \cr
+   A crossover \tab A row for each period, \code{strata(id)}, and the period in \code{adjust_for} \cr
+   Visits with dropout \tab \code{visits} and \code{clusters}. The baseline value is a covariate. \cr
+   Competing risks \tab \code{Surv(time, cause)} with a factor, and \code{event_level} \cr
+   Late entry \tab \code{Surv(start, stop, status)} and \code{scale = "hazard_ratio"}, with no \code{horizon} \cr
+   Recurrent events \tab The same, with the patients as \code{clusters} \cr
+   Ordered grades \tab An ordered factor, and \code{scale = "odds_ratio"} \cr
+   A table of counts \tab \code{frequencies}, or \code{cbind(events, others)} \cr
+}
+}
+
 \examples{
 \dontshow{if (nzchar(Sys.getenv("RETICULATE_PYTHON")) && core_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 births <- load_birthweight()

@@ -32,7 +32,8 @@ long), and 8 for \code{"forest"}.}
 A ggplot.
 }
 \description{
-\code{autoplot()} returns a ggplot, and \code{plot()} draws it too. Neither needs Python.
+\code{autoplot()} returns a ggplot, and \code{plot()} draws it too. Neither needs Python. With
+\code{holdout = 0}, what would be held out is corrected for the selection instead.
 }
 \examples{
 analysis <- read_result(system.file("extdata", "analysis.json", package = "causalstabsel"))

@@ -50,7 +50,7 @@ A data frame with a row for all patients, then one for each group. For each arm 
 and \code{ratio} each come with \verb{_low}, \verb{_high}, \verb{_p_interaction}, \verb{_p_trend}, \verb{_shrunken}, their
 \verb{_measure} and \verb{_method}; a \verb{_note} gives the reason for any gap. \code{origin} says how the
 covariate came to be shown. With several arms the rows come for each \code{arm} in turn, against the
-\code{control}.
+\code{control}. For a dose, the "treated" are those above \code{dose_split}, and effects are slopes.
 }
 \description{
 Patients and events (or means) by arm, absolute and relative effects, interaction tests and

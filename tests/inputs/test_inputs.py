@@ -62,7 +62,7 @@ def column(**new):
         (lambda X, y, z: {"treatment": None}, "`treatment` is required"),
         (lambda X, y, z: {"treatment": z * 0}, "only one arm"),
         (lambda X, y, z: {"treatment": ROWS < 4}, "Arm 'True' of `treatment` has 4 usable rows"),
-        (lambda X, y, z: {"treatment": ROWS % 3}, "Name the `control`"),
+        (lambda X, y, z: {"treatment": ROWS % 3}, "Name the `control`.*`treatment_type` to"),
         (lambda X, y, z: {"treated": "drug"}, "`treated` is 'drug', but"),
         (lambda X, y, z: {"treatment": z + 1, "propensity": 0.6}, "Say which with `treated`"),
         (lambda X, y, z: {"propensity": 1.0}, "`propensity`"),

@@ -136,3 +136,7 @@ def test_one_case_in_every_set_is_pointed_out(fit):
     sets, place = np.divmod(np.arange(300), 3)
     found = fit(rng.normal(size=(300, 2)), place == 0, rng.integers(2, size=300), strata=sets)
     assert "case-control" in " ".join(found.warnings)
+    study = rng.normal(size=(300, 2)), place == 0, rng.integers(2, size=300)
+    on_odds = fit(*study, strata=sets, scale="odds_ratio")
+    assert on_odds.selected == []
+    assert "Differences can vary" not in " ".join(on_odds.summary().split())

@@ -43,7 +43,7 @@ class CausalStabSel(SelectorMixin, BaseEstimator):
     subsample_size : float or int, default=0.5
         A fraction of the rows, or a row count (the paper's m).
     delta : float, default=2.0
-        The path is weighted by lambda to the power minus ``delta``.
+        The path is integrated against lambda to the power minus ``delta``.
     missing : "handle" or "error"
         "handle" imputes and flags covariates, and leaves out rows with no outcome or treatment.
     n_jobs : int, default=-1

@@ -53,6 +53,7 @@ test_that("a saved table guards every formula start, and the power plot has its 
   starts <- c("=1", "\n=1", "\uff1d1")
   path <- save_table(data.frame(label = starts), withr::local_tempfile())
   expect_identical(utils::read.csv(path, fileEncoding = "UTF-8-BOM")$label, paste0("'", starts))
+  expect_error(power(200, modification = 0.3, X = cars, modifier = "speed"), "called `x` in R")
   chances <- power(c(200, 2000), modification = 0.3, p = 3, n_trials = 1, seed = 1)
   axis <- ggplot2::ggplot_build(ggplot2::autoplot(chances))$layout$panel_params[[1]]$x
   expect_identical(axis$get_labels(), c("200", "2,000"))

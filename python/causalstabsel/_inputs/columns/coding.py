@@ -102,6 +102,8 @@ def code_treatment(column: Column, treated: Any, control: Any, notes: list[str])
         raise InputError(
             f"`treatment` has {len(labels)} values ({listing(labels)}). Name the `control`: all "
             "others are compared with it, or those in `treated`."
+            + " For amounts of one treatment, set `treatment_type` to 'dose'."
+            * (not column.levels)
         )
     if treated is None and control is None:
         one = _by_wording(labels, ARM_WORDS)

@@ -40,7 +40,9 @@ class Words:
             solving = (
                 "Ratios maximise its likelihood given each matched set, and so are conditional."
             )
-            words = replace(words, solving=solving)
+            # Sets may be matched on the outcome, which leaves no difference to look at.
+            advice = "" if self.model == "logistic" else self.other_scale
+            words = replace(words, solving=solving, other_scale=advice)
         if record.get("dose_split") is not None:
             names = {name: getattr(self, name) + PER_DOSE for name in _SAVED[:3]}
             words = replace(words, **names)

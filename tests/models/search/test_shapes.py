@@ -65,6 +65,13 @@ def test_a_step_and_a_flag_that_nearly_copies_it_are_told_apart(fit, design, rig
     assert pairs.count({right, "x5"}) >= 8
 
 
+@pytest.mark.parametrize("seed", [100_000, 100_018, 100_033, 100_077, 100_082])
+def test_a_neighbour_that_enters_a_product_first_gives_way(fit, seed):
+    d = DESIGNS["three-way product, n = 2,000"](seed)
+    result = fit(d.X, d.y, d.treatment, {"n_replays": 50})
+    assert set().union(*result.joint_pairs) == set(d.modifiers)
+
+
 def test_interactions_name_joint_effects_and_not_sums_of_steps(fit):
     d = DESIGNS["and, n = 2,000"](50_000)
     result = fit(d.X, d.y, d.treatment)

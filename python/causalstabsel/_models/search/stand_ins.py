@@ -1,8 +1,8 @@
-"""Try cuts in the place of a covariate's parts, which may only be standing in for them.
+"""Try other pieces in the place of a covariate's, which may only be standing in for them.
 
-A flag that mostly agrees with a step, or a line in a product, enters before the step does, being
-simpler. It then leaves too little for the step to be seen or to enter. So each such covariate is
-taken out in turn, and the two models are compared by
+A flag that mostly agrees with a step enters before the step does, being simpler. So may a line, or
+a neighbour, in a product. It then leaves too little for the right term to be seen or to enter. So
+each such covariate is taken out in turn, and the two models are compared by
 
     the chi-square that is explained  -  2 (its columns)  -  2 (its cuts).
 """
@@ -19,7 +19,7 @@ from .working_model import Part, WorkingModel
 _LUMP = 1 / 8  # of the rows at one value, from which a covariate has a step of its own
 _MOST_NEIGHBOURS, _LEAST_SHARED = 2, 0.1  # the second of a line's variance
 _COLUMN_COST, _CUT_COST = 2.0, 2.0
-_MOST_CUTS = 16
+_MOST_TRIED = 16
 
 
 def _neighbours(dictionary: Dictionary, covariate: int) -> list[int]:
@@ -43,16 +43,21 @@ def _worth(state: WorkingModel, fit: Regression, parts: list[Part], model: list[
     return explained - sum(_cost(state, parts[k - 1]) for k in model)
 
 
-def _cuts_instead(
-    state: WorkingModel, covariate: int, rest: list[int], among: list[int]
-) -> list[Part]:
-    """Each of the covariate's parts, with a cut in one of ``among`` for its pieces."""
+def _alternatives(state: WorkingModel, covariate: int, rest: list[int]) -> list[Part]:
+    """The covariate's parts, with another piece for each of its own."""
+    owned = [term for term in state.terms() if covariate in owners_of(term)]
+    joint = any(len(owners_of(term)) > 1 for term in owned)
+    lumpy = np.bincount(state.dictionary.bins(covariate)).max() > _LUMP * len(state.y)
+    neighbours = _neighbours(state.dictionary, covariate) if joint or lumpy else []
+    if not (among := [covariate] * joint + neighbours):
+        return []
     beta = state.regression(state.parts, sandwich=False).coefficients(rest)
     left = state.y - state.predict(state.parts, beta[None])[0]
     screen = Screen(state.dictionary, state.contrast, left)
-    owned = [term for term in state.terms() if covariate in owners_of(term)]
-    parents = [(), *(tuple(one for one in term if one.covariate != covariate) for term in owned)]
-    return promising(state, screen.with_cuts([*dict.fromkeys(parents)], among, _MOST_CUTS))
+    others = (tuple(piece for piece in term if piece.covariate != covariate) for term in owned)
+    parents = [*dict.fromkeys([(), *others])]
+    scored = screen.with_cuts(parents, among, _MOST_TRIED)
+    return promising(state, scored + screen.with_columns(parents, among, _MOST_TRIED))
 
 
 def _replaced(state: WorkingModel, covariate: int) -> bool:
@@ -62,17 +67,21 @@ def _replaced(state: WorkingModel, covariate: int) -> bool:
     if (covariate, own) in state.doubted:
         return False
     state.doubted.add((covariate, own))
-    among = [covariate] * any(len(state.owners(part)) > 1 for part in own)
-    if np.bincount(state.dictionary.bins(covariate)).max() > _LUMP * len(state.y):
-        among += _neighbours(state.dictionary, covariate)
-    if not among or not (pool := _cuts_instead(state, covariate, rest, among)):
+    if not (pool := _alternatives(state, covariate, rest)):
         return False
     parts, trial = state.parts + pool, rest
     fit, others = state.regression(parts, sandwich=False), [*range(len(model) + 1, len(parts) + 1)]
-    costs = [_cost(state, part) for part in pool]
+    costs = np.array([_cost(state, part) for part in pool])
     for _ in own:
         gains = fit.if_added(trial, others) - costs
-        trial = [*trial, others[int(gains.argmax())]] if gains.max() > 0 else trial
+        if gains.max() <= 0:
+            break
+        best = int(gains.argmax())
+        trial = [*trial, others[best]]
+        # Only the first may bring in a covariate, or luck in any other would count too.
+        if len(trial) == len(rest) + 1:
+            allowed = state.owners(pool[best]).union(*map(state.owners, own))
+            costs[[not state.owners(part) <= allowed for part in pool]] = np.inf
     if trial == rest or _worth(state, fit, parts, trial) <= _worth(state, fit, parts, model):
         return False
     state.successors.update(parts[k - 1] for k in trial[len(rest) :])

@@ -59,10 +59,10 @@ def test_a_weak_product_is_not_credited_to_the_covariate_between(fit):
 )
 def test_a_step_and_a_flag_that_nearly_copies_it_are_told_apart(fit, design, right, wrong):
     pairs = []
-    for d in map(DESIGNS[design], range(12)):
+    for d in map(DESIGNS[design], range(24)):
         pairs += map(set, fit(d.X, d.y, d.treatment, {"n_replays": 50}).joint_pairs)
-    assert pairs.count({wrong, "x5"}) <= 1
-    assert pairs.count({right, "x5"}) >= 8
+    assert pairs.count({wrong, "x5"}) <= 2
+    assert pairs.count({right, "x5"}) >= 16
 
 
 @pytest.mark.parametrize("seed", [100_000, 100_018, 100_033, 100_077, 100_082])

@@ -99,11 +99,10 @@ def code_treatment(column: Column, treated: Any, control: Any, notes: list[str])
         blanks = _one_value(column, "treatment") if labels else ""
         raise InputError(f"`treatment` has {found}. Give rows from two arms.{blanks}")
     if len(labels) > 2 and (treated is None or control is None):
+        dose = "" if column.levels else " For amounts of a drug, set `treatment_type` to 'dose'."
         raise InputError(
             f"`treatment` has {len(labels)} values ({listing(labels)}). Name the `control`: all "
-            "others are compared with it, or those in `treated`."
-            + " For amounts of one treatment, set `treatment_type` to 'dose'."
-            * (not column.levels)
+            f"others are compared with it, or those in `treated`.{dose}"
         )
     if treated is None and control is None:
         one = _by_wording(labels, ARM_WORDS)

@@ -17,7 +17,8 @@ from .terms import Kind, owners_of
 from .working_model import Part, WorkingModel
 
 _LUMP = 1 / 8  # of the rows at one value, from which a covariate has a step of its own
-_MOST_NEIGHBOURS, _LEAST_SHARED = 2, 0.1  # the second of a line's variance
+_MOST_NEIGHBOURS = 2
+_LEAST_SHARED = 0.1  # of a neighbour's variance
 _COLUMN_COST, _CUT_COST = 2.0, 2.0
 _MOST_TRIED = 16
 

@@ -117,6 +117,8 @@ class SummedRidgeEstimates:
         cross0, cross1 = (arm[subsample].T for arm in prepared)
 
         def ridge(gram: Array, cross: Array) -> Array:
+            if self.matrix.dtype == np.float32:  # its rounding could outweigh the penalty
+                return np.linalg.solve(gram + self.penalty, cross)
             factor = cho_factor((gram + self.penalty).T, lower=True, check_finite=False)
             return np.asarray(cho_solve(factor, cross, check_finite=False))
 

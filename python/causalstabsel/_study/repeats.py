@@ -120,17 +120,11 @@ def repeat_notes(table: Table, treatment: Array) -> list[str]:
     ]
 
 
-def row_keys(table: Table) -> Array:
-    """Equal for rows that share their covariates, as far as the first few of those can tell."""
-    columns = pd.DataFrame(table.values[:, :_MOST_COLUMNS])
-    return pd.util.hash_pandas_object(columns, index=False).to_numpy()
-
-
 def count_notes(table: Table, treatment: Array, y: Array, weights: Array) -> list[str]:
     """In a table of cells, whole weights go with rows that share covariates yet never repeat."""
     if (weights % 1).any() or np.ptp(weights) == 0 or len(np.unique(y)) > len(y) / 2:
         return []
-    cells = pd.DataFrame({"row": row_keys(table)})
+    cells = pd.DataFrame({"row": table.row_keys()})
     if (
         cells.duplicated().mean() < _LEAST_SHARE
         or cells.assign(z=treatment, y=y).duplicated().any()

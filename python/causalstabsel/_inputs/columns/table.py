@@ -14,6 +14,8 @@ from ..limits import require_memory
 from .column import R_HABITS, Column, spaced_rows
 from .reading import XPT_ZERO, as_pandas, read_series, reading
 
+_KEYED_COLUMNS = 30
+
 
 @dataclass(frozen=True)
 class Table:
@@ -28,6 +30,11 @@ class Table:
     def column(self, position: int) -> Column:
         own = self.values[:, position], self.kinds[position], self.levels[position]
         return Column(*own, habits=self.habits.get(self.names[position], {}))
+
+    def row_keys(self) -> Array:
+        """Equal for rows that share their covariates, as far as the first few of those can tell."""
+        columns = pd.DataFrame(self.values[:, :_KEYED_COLUMNS])
+        return pd.util.hash_pandas_object(columns, index=False).to_numpy()
 
     def take_rows(self, rows: Array) -> "Table":
         return replace(self, values=self.values[rows])

@@ -12,7 +12,6 @@ from ..._inputs.columns.reading import read_column
 from ..._inputs.limits import require_memory
 from ..._messages import InputError
 from ..._types import Array
-from ..repeats import row_keys
 from .sheet import Sheet
 
 MOST_PATIENTS = 2_000_000
@@ -50,7 +49,7 @@ def _check_summaries(sheet: Sheet, counts: Array, notes: list[str]) -> None:
             "`y` holds each cell's proportion, and `frequencies` would give that value to every "
             f"patient in it. {_EACH_OUTCOME}"
         )
-    cells = pd.DataFrame({"row": row_keys(sheet.table), "arm": sheet.columns["treatment"].values})
+    cells = pd.DataFrame({"row": sheet.table.row_keys(), "arm": sheet.columns["treatment"].values})
     if counts.mean() >= _LARGE_CELL and not cells.duplicated().any():
         notes.append(
             "By `frequencies`, all patients with the same arm and covariates have the same `y`. If "

@@ -9,7 +9,6 @@ import pandas as pd
 from ..._inputs.arguments import StudyArguments
 from ..._messages import InputError
 from ..._types import Array
-from ..repeats import row_keys
 from .sheet import Patients, Sheet
 
 _SPREAD = ("y", "entry", "event")
@@ -34,7 +33,7 @@ def _chain_notes(sheet: Sheet) -> list[str]:
         starts, stops = (pd.MultiIndex.from_arrays([keys, times]) for times in (start, stop))
         return int(starts.isin(stops).sum())
 
-    keys = row_keys(sheet.table)
+    keys = sheet.table.row_keys()
     by_chance = chained(np.random.default_rng(0).permutation(keys))
     if (count := chained(keys)) < max(_LEAST_CHAINED + 2 * by_chance, (start > 0).sum() / 2):
         return []

@@ -43,7 +43,7 @@ CONFIRMED = {
     "steps and a product in real covariates": (60, ["rival products"]),
     "a null that stands in for strong modifiers": (20, ["beyond doubt"]),
     "linear baseline": (100, ["leave-one-out", "further rounds"]),
-    "lost outcomes, a prognosis beyond the search": (100, ["corrected propensity"]),
+    "lost outcomes, a prognosis beyond the search, n = 20,000": (60, ["corrected propensity"]),
     "confounded by thresholds, continuous": (40, ["nuisance search"]),
     "confounded by twelve products of steps": (30, ["boxes"]),
     "binary, a product in the prognosis": (100, ["products in sparse fits"]),

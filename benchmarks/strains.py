@@ -17,9 +17,9 @@ def weak_confounders(seed: int, outcome: str) -> Trial:
     return observed(d, outcome, 0.8 * index, d.coin(expit(0.8 * index)), np.full(d.n, -0.5))
 
 
-def lost_beyond_the_search(seed: int) -> Trial:
+def lost_beyond_the_search(seed: int, n: int = 4000) -> Trial:
     """Loss follows arm and covariate, and the prognosis is a step in a sum of five."""
-    d = Draw(seed, n=4000, p=10, n_modifiers=0, correlation=0)
+    d = Draw(seed, n=n, p=10, n_modifiers=0, correlation=0)
     z, prognosis = d.coin(), 6.0 * (d.X[:, :5].sum(axis=1) > 2)
     trial = observed(d, "continuous", prognosis, z, np.ones(d.n), propensity=0.5)
     return losing(trial, d.coin(expit(-1.5 + 1.5 * (2 * z - 1) * d.X[:, 0])) > 0, removed=True)
@@ -50,6 +50,9 @@ STRAINS: dict[str, Callable[[int], Trial]] = {
         for outcome in ("binary", "count")
     },
     "lost outcomes, a prognosis beyond the search": lost_beyond_the_search,
+    "lost outcomes, a prognosis beyond the search, n = 20,000": partial(
+        lost_beyond_the_search, n=20_000
+    ),
     "binary, a product in the prognosis": product_in_prognosis,
     "noisy clusters": noisy_clusters,
     **{

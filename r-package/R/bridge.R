@@ -94,9 +94,6 @@ encode_mapping <- function(value, name, attach) {
 }
 
 encode_setting <- function(value, name) {
-  if (name == "X") {
-    input_error("Python's X is called `x` in R.")
-  }
   if (!is.atomic(value) || anyNA(value)) {
     input_error("`", name, "` must be a number, text, TRUE or FALSE, and not NA.")
   }
@@ -155,6 +152,9 @@ call_core <- function(action, arguments, notes = new.env()) {
     length(box$attachments) - 1L
   }
   arguments <- Filter(Negate(is.null), arguments)
+  if (python_names[["x"]] %in% names(arguments)) {
+    input_error("Python's X is called `x` in R.")
+  }
   encode <- function(value, name) encode_argument(value, name, attach, box)
   encoded <- noting(Map(encode, arguments, names(arguments)), notes)
   renamed <- names(encoded) %in% names(python_names)

@@ -38,18 +38,18 @@ def finished(state: WorkingModel) -> EffectModel:
     parts: list[Part] = [*groups, *terms]
     fit = state.regression(parts, bool(terms))
     beta = fit.coefficients([*range(1, len(parts) + 1)])
-    findings = _findings(state, fit, parts, terms) if terms else []
+    findings = _findings(state, fit, parts, beta) if terms else []
     return EffectModel(groups, findings, beta, state.left, state.clear)
 
 
 def _findings(
-    state: WorkingModel, fit: Regression, parts: list[Part], terms: list[Term]
+    state: WorkingModel, fit: Regression, parts: list[Part], beta: Array
 ) -> list[Finding]:
     """A term's estimate is d'y for a direction d. Row i's influence is d_i times its residual
     without the term, scaled so that the influences add up to the term's z statistic.
     """
     model = list(range(1, len(parts) + 1))
-    inverse, beta = fit.inverse(model), fit.coefficients(model)
+    inverse, terms = fit.inverse(model), state.terms()
     statistics, first = fit.if_dropped(model)[-len(terms) :], len(beta) - len(terms)
     findings = []
     directions = state.predict(parts, inverse[first:])

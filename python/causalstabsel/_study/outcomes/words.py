@@ -40,9 +40,7 @@ class Words:
             solving = (
                 "Ratios maximise its likelihood given each matched set, and so are conditional."
             )
-            # Sets may be matched on the outcome, which leaves no difference to look at.
-            advice = "" if self.model == "logistic" else self.other_scale
-            words = replace(words, solving=solving, other_scale=advice)
+            words = replace(words, solving=solving)
         if record.get("dose_split") is not None:
             names = {name: getattr(self, name) + PER_DOSE for name in _SAVED[:3]}
             words = replace(words, **names)

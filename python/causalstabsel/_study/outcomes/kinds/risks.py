@@ -1,7 +1,7 @@
 """A yes or a no, compared by the difference or the ratio of risks, or by the ratio of odds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -112,4 +112,6 @@ class Risks(Outcome):
         )
         if scale.measure == DIFFERENCE:
             return words
-        return words.on_ratio_scale("logistic" if odds else "log-linear", odds, event_text(record))
+        words = words.on_ratio_scale("logistic" if odds else "log-linear", odds, event_text(record))
+        # Sets may be matched on the outcome, which leaves no difference to look at.
+        return replace(words, other_scale="") if odds and record.get("n_sets") else words

@@ -18,8 +18,10 @@ for (name in tools::file_path_sans_ext(list.files(folders[1], "[.]rds$"))) {
       plot(x, "q_values")
     }
     if (!is.null(x[["predictor"]])) {
-      stopifnot(grepl("95% CI", ggplot2::autoplot(x, "forest")$labels$x))
-      predicted <- list(predict(x, new), predict(x$rule, new))
+      arms <- x$result$arms$arm
+      one <- if (length(arms) > 1) for_arm(x, arms[length(arms)]) else x
+      stopifnot(grepl("95% CI", ggplot2::autoplot(one, "forest")$labels$x))
+      predicted <- list(predict(one, new), predict(one$rule, new))
       jsonlite::write_json(predicted, place(2, kind, "predicted"), digits = NA)
     }
     write_result(x, place(2, kind))

@@ -28,20 +28,32 @@ for (file in list.files(commandArgs(TRUE), '(result|bound|analysis)[.]json$', fu
 
 
 def studies():
-    """By the prefix of its files: the arguments of a study on each scale."""
+    """By the prefix of its files: the arguments of a study on each scale, and of each kind."""
     X, _, z = make_trial(1200)
     rng = np.random.default_rng(1)
     link = (z * ((X["age"] - 60) / 10 + 0.8 * (X["stage"] == "III"))).to_numpy()
     years, life = rng.uniform(0.5, 2, 1200), rng.exponential(np.exp(-link))
     ill = np.where(rng.logistic(size=1200) < 1.5 * link, "yes", "no")
     timed = {"event": life < 2}
+    hazard = {"scale": "hazard_ratio"}
+    noise, dose = rng.normal(size=(1200, 2)), z * rng.integers(1, 4, 1200)
+    visits = link[:, None] + noise
+    visits[::7, 1] = np.nan
+    causes = {"event": (life < 2) * (1 + (years < 0.7)), "event_level": 1, "competing": 2}
+    grades = np.digitize(2 * link + rng.logistic(size=1200), [-1, 0, 1])
+    arms = dose.map({0: "none", 1: "low", 2: "high", 3: "high"})
     return {
         "": (*make_trial(), {}),
         "risk-": (X, ill, z, {"weights": years}),
         "odds-": (X, ill, z, {"scale": "odds_ratio", "strata": X["site"]}),
         "rate-": (X, rng.poisson(years * np.exp(link)), z, {"scale": "ratio", "exposure": years}),
-        "hazard-": (X, np.minimum(life, 2), z, timed | {"scale": "hazard_ratio"}),
+        "hazard-": (X, np.minimum(life, 2), z, timed | hazard),
         "rmst-": (X, np.minimum(life, 2), z, timed | {"horizon": 1.5}),
+        "arms-": (X, link + noise[:, 0], arms, {"control": "none"}),
+        "dose-": (X, dose * link + noise[:, 0], dose, {"treatment_type": "dose"}),
+        "visits-": (X, visits, z, {}),
+        "causes-": (X, np.minimum(life, 2), z, causes | hazard),
+        "grades-": (X, grades, z, {"scale": "odds_ratio"}),
     }
 
 
@@ -49,6 +61,17 @@ def keep(found, path):
     path.with_suffix(".pickle").write_bytes(pickle.dumps(found))
     if hasattr(found, "save"):
         found.save(path.with_suffix(".json"))
+
+
+def shown_by(analysis):
+    """What an analysis prints and predicts; with several arms, for the last."""
+    new, arm = make_trial()[0][:N_PREDICTED], analysis.result.arms["arm"].iloc[-1]
+    one = analysis.for_arm(arm) if len(analysis.result.arms) > 1 else analysis
+    return {
+        "predicted": one.predict(new).tolist(),
+        "inside": one.rule.contains(new).tolist(),
+        "summary": analysis.summary(),
+    }
 
 
 def main():
@@ -60,12 +83,10 @@ def main():
         analysis = css.analyze(X, y, z, **QUICK, **arguments)
         for name, found in {"model": model, "result": model.result_, "analysis": analysis}.items():
             keep(found, folder / f"{prefix}{name}")
-        new = make_trial()[0][:N_PREDICTED]
-        expected[f"{prefix}analysis"] = {
-            "predicted": analysis.predict(new).tolist(),
-            "inside": analysis.rule.contains(new).tolist(),
-            "summary": analysis.summary(),
-        }
+        expected[f"{prefix}analysis"] = shown_by(analysis)
+    corrected = css.analyze(*make_trial(), **QUICK, holdout=0, priors={"age": 4})
+    keep(corrected, folder / "corrected-analysis")
+    expected["corrected-analysis"] = shown_by(corrected)
     (folder / "expected.json").write_text(json.dumps(expected))
     bound = css.CausalStabSel(**QUICK, error_control="bound", base_learner="ridge")
     keep(bound.fit(*make_trial()).result_, folder / "bound")

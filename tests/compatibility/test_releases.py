@@ -12,6 +12,7 @@ import pytest
 import surface
 from conftest import make_trial
 from numpy.testing import assert_allclose, assert_array_equal
+from record import shown_by
 
 RELEASES = sorted((Path(__file__).parent / "released").iterdir())
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -69,7 +70,7 @@ def test_json_and_pickles_open_whole(release, tmp_path):
         written = json.loads((release / f"{name}.json").read_text())
         for found in (css.load(release / f"{name}.json"), unpickled(release, name)):
             assert isinstance(found, css.Analysis if name.endswith("analysis") else css.Result)
-            assert isinstance(found.ate, css.Estimate)
+            assert isinstance(found.ate, css.Estimate) or name.startswith("arms")
             assert_holds(json.loads(found.save(tmp_path / "again.json").read_text()), written)
             assert css.load(tmp_path / "again.json") == found
             assert "age" in found.selected[:2]
@@ -92,9 +93,10 @@ def test_analyses_predict_as_they_did(release):
                 with pytest.raises(css.InputError, match="saved with no model"):
                     found.predict(new_patients())
                 continue
-            assert_allclose(found.predict(new_patients()), expected[name]["predicted"], rtol=1e-12)
-            assert_array_equal(found.rule.contains(new_patients()), expected[name]["inside"])
-            assert found.summary() == expected[name]["summary"]
+            shown = shown_by(found)
+            assert_allclose(shown["predicted"], expected[name]["predicted"], rtol=1e-12)
+            assert shown["inside"] == expected[name]["inside"]
+            assert shown["summary"] == expected[name]["summary"]
 
 
 def test_later_python_arguments_are_keyword_only(release):

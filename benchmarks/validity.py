@@ -84,6 +84,7 @@ DEFAULT_TRIALS = {
     **{design: 200 for design in MARKERS if design.startswith("marker")},
     **dict.fromkeys(["product, n = 500", "imputed by arm", "imputed across arms"], 400),
     "five visits, confounded, no modifiers, n = 500": 400,
+    "random nuisances, survival, n = 2,000": 400,
     **dict.fromkeys(MILLIONS, 10),
     **dict.fromkeys([*[*ARMS][:3], "randomised dose", "two visits, n = 800"], 300),
     "three arms, changed oppositely": 900,

@@ -63,9 +63,13 @@ def keep(found, path):
         found.save(path.with_suffix(".json"))
 
 
+def new_patients():
+    return make_trial()[0][:N_PREDICTED]
+
+
 def shown_by(analysis):
     """What an analysis prints and predicts; with several arms, for the last."""
-    new, arm = make_trial()[0][:N_PREDICTED], analysis.result.arms["arm"].iloc[-1]
+    new, arm = new_patients(), analysis.result.arms["arm"].iloc[-1]
     one = analysis.for_arm(arm) if len(analysis.result.arms) > 1 else analysis
     return {
         "predicted": one.predict(new).tolist(),

@@ -6,13 +6,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import NoneType
 
 import causalstabsel as css
 import pytest
 import surface
 from conftest import make_trial
 from numpy.testing import assert_allclose, assert_array_equal
-from record import shown_by
+from record import new_patients, shown_by
 
 RELEASES = sorted((Path(__file__).parent / "released").iterdir())
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -27,10 +28,6 @@ def expected_of(release):
     """What each analysis printed and predicted. Format 1 had no predictions."""
     path = release / "expected.json"
     return json.loads(path.read_text()) if path.exists() else {}
-
-
-def new_patients():
-    return make_trial()[0][:40]
 
 
 def unpickled(release, name):
@@ -70,7 +67,7 @@ def test_json_and_pickles_open_whole(release, tmp_path):
         written = json.loads((release / f"{name}.json").read_text())
         for found in (css.load(release / f"{name}.json"), unpickled(release, name)):
             assert isinstance(found, css.Analysis if name.endswith("analysis") else css.Result)
-            assert isinstance(found.ate, css.Estimate) or name.startswith("arms")
+            assert isinstance(found.ate, NoneType if name.startswith("arms") else css.Estimate)
             assert_holds(json.loads(found.save(tmp_path / "again.json").read_text()), written)
             assert css.load(tmp_path / "again.json") == found
             assert "age" in found.selected[:2]

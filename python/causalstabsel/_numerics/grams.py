@@ -44,6 +44,12 @@ class GramCache:
 
         if self.n_kept_pairs < n_pairs:  # no batch may be partly kept
             self.n_kept_pairs -= self.n_kept_pairs % _OTHER_PAIRS_AT_ONCE
+        self.fill(workers)
+
+    def fill(self, workers: Workers) -> None:
+        """Compute all the matrices that are kept, on these threads, unless that has been done."""
+        if len(self._kept) == 2 * self.n_kept_pairs:
+            return
         kept_pairs = range(self.n_kept_pairs)
         step = min(_KEPT_PAIRS_AT_ONCE, self.n_kept_pairs // 2 + 1)
         batches = [kept_pairs[start : start + step] for start in kept_pairs[::step]]

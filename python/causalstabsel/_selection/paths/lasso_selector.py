@@ -140,6 +140,11 @@ class LassoSelector:
             selector.grams = GramCache(moments, workers)
         return selector
 
+    def compute_grams(self, workers: Workers) -> None:
+        """Compute the subsamples' Gram matrices now, and not each when a path first needs it."""
+        if self.grams is not None:
+            self.grams.fill(workers)
+
     def _solver(self, n_responses: int) -> GramCache | WideDesign:
         """Where there are both solvers, a single response goes to the one that works on rows."""
         if self.row_solver is not None and (n_responses == 1 or self.grams is None):

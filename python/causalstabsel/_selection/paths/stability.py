@@ -18,6 +18,7 @@ from ... import _constants as constants
 from ..._numerics.parallel import Sent, Workers
 from ..._numerics.resampling import BootstrapResponses
 from ..._types import Array
+from .lasso_selector import LassoSelector
 from .responses import SubsampleResponses
 from .scoring import points_kept, running_bound, stability_scores
 from .selectors import Selector
@@ -210,6 +211,9 @@ class ObservedSelections:
         self._procedure = procedure
         self._terms = terms
         self._workers = workers.unless(procedure.serial)
+        if procedure.serial and isinstance(procedure.selector, LassoSelector):
+            # Speed: the paths are too quick to gain from threads, but their Gram matrices are not.
+            procedure.selector.compute_grams(workers)
         prepared = procedure.responses.prepare(response, workers)
         tasks = procedure.tasks(procedure.n_pairs)
         by_task = self._workers.spread(_summarise, (for_workers, prepared), tasks, "Subsamples")

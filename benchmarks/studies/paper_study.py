@@ -8,7 +8,7 @@ import pandas as pd
 from causalstabsel import compare
 from matplotlib import pyplot
 
-from benchmarks.reporting import OTHERS, OURS, record, save, study_parser
+from benchmarks.reporting import OTHERS, OURS, RESERVED_SEED, record, save, study_parser
 
 CELL = ["experiment", "method", "target_fdr"]
 # experiments: (methods, trials)
@@ -58,7 +58,12 @@ def main() -> None:
     for group in arguments.group or RUNS:
         methods, count = RUNS[group]
         trials = compare.run_study(
-            arguments.directory, group, methods, arguments.trials or count, n_jobs=arguments.jobs
+            arguments.directory,
+            group,
+            methods,
+            arguments.trials or count,
+            random_state=RESERVED_SEED,
+            n_jobs=arguments.jobs,
         )
         means = compare.summarize_study(trials[trials["target_fdr"].isin([0.05, 0.1, 0.2])])
         record(means, "paper-study", CELL, arguments.docs)

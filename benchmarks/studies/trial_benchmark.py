@@ -23,9 +23,9 @@ from matplotlib import pyplot
 from benchmarks.designs.benchtm import MODELS, draw
 from benchmarks.designs.drawing import Trial
 from benchmarks.reporting import (
-    FIRST_SEED,
     OTHERS,
     OURS,
+    RESERVED_SEED,
     false_set_share,
     false_share,
     found_share,
@@ -35,6 +35,7 @@ from benchmarks.reporting import (
     summarise,
 )
 
+FIRST_SEED = RESERVED_SEED + 20_000  # beyond the other studies'
 BATCH = 10
 OUTCOMES = ("continuous", "binary", "survival", "count")
 CELL = ["method", "outcome", "model", "strength", "n"]

@@ -89,6 +89,8 @@ def plain_columns(n=400):
     columns["sequence"] = columns["pair"] % 2
     columns["period"] = z ^ columns["sequence"]
     columns["separated"] = np.where(z, number > 0.5, np.arange(n) % 4 == 0)
+    columns["abolished"] = (np.arange(n) % 3 > 0) & ~((z == 1) & (level == "b"))
+    columns["level"] = level
     columns["pooled"] = y + z * columns["income"]
     return {name: v if isinstance(v, list) else v.tolist() for name, v in columns.items()}
 
@@ -203,6 +205,11 @@ def test_r_and_python_agree(both, name):
 )
 def test_r_takes_the_step_that_a_case_is_for(both, name, fact):
     assert selection_of(css.load(both[1] / f"{name}.r.json")).study[fact]
+
+
+def test_r_takes_the_step_of_warning_of_a_separated_refit(both):
+    found = css.load(both[1] / "an arm with no events in a subgroup.r.json")
+    assert any("little power for 'level'" in warning for warning in found.warnings)
 
 
 def test_the_remaining_functions_agree(both):

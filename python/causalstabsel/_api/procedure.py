@@ -33,7 +33,12 @@ from .._output.saved_text import attach_frame_text
 from .._output.text.account import Account
 from .._records.estimators import Estimator
 from .._results.marker_groups import group_fields
-from .._selection.caveats import bound_notes, extrapolation_notes, resolution_notes
+from .._selection.caveats import (
+    bound_notes,
+    extrapolation_notes,
+    resolution_notes,
+    separation_notes,
+)
 from .._selection.memory import check_memory
 from .._selection.paths.subsamples import draw_resampling
 from .._selection.selection import Selection, select
@@ -226,6 +231,8 @@ def select_modifiers(
         scores = [own.scores for own in fitted]
         notes += extrapolation_notes(settings.configuration, nuisances.propensity)
         found = select(study, designs, settings, workers, resampling, fitted, with_statistics)
+        separated = [study.names[j] for j in found.separated]
+        notes += separation_notes([study.intake["labels"].get(name, name) for name in separated])
         overall = overall_effects(scores)
         notes += withheld_notes(overall)
         overall["overlap_effects"] = overlap_effects(scores)

@@ -10,6 +10,14 @@ REFIT_NEGLIGIBLE_ERROR = 16.0
 """The refits stop once sum c^2 d^4 is under this, for the treatment residual c and the last change
 d in the log ratio. The sum measures the error of the linearisation. Source: judgement."""
 
+VANISHED_INFORMATION_FACTOR = 20.0
+"""A row's information on its ratio has vanished if a refit divides it by more than this. It bears
+only on a warning. Source: judgement."""
+
+VANISHED_INFORMATION_SHARE = 0.02
+"""The warning of a separated refit needs such rows to have held this share of all information.
+Source: judgement."""
+
 # Rounds of subsamples and bootstrap replicates
 
 MIN_ROUNDS = 2
@@ -200,6 +208,10 @@ target. Source: judgement."""
 SELECTION_ERROR_RANGE = (0.8, 1.25)
 """A selection statistic is divided by its sandwich standard error, which is held within this range.
 Source: judgement."""
+
+SELECTION_VANISHED_ERROR = 0.5
+"""A selection statistic's sandwich standard error, which should be near 1, has vanished if it is
+under this. Its rows' influences are then not scaled up any further. Source: judgement."""
 
 RANKING_DECIMALS = 3
 """The decimals to which log Bayes factors are rounded before they break ties in the ranking, so

@@ -21,9 +21,9 @@ from .._types import Array
 from .regression_terms import (
     compared_groups,
     independent_columns,
-    is_estimable,
     terms_of_covariate,
     terms_of_table,
+    why_no_slope,
 )
 from .strata.within import within_strata
 from .subgroups.effects import Rows, effects_by_group, score_test
@@ -34,7 +34,6 @@ from .tables import typed_table
 _JUMP_WIDTH = 1e-6
 
 _COLLINEAR = "No estimate: it is constant, or is determined by the other terms."
-_SPARSE_TERM = "No estimate: too few patients or events, on one side of it, compare the arms."
 
 
 def _withhold(
@@ -91,13 +90,14 @@ def projection_rows(matrix: Array, terms: list[tuple[str, str]], scores: Scores)
     fit = scores.regress(np.column_stack([np.ones(n_rows), centred[:, fitted]]))
 
     # A term that rests on too few rows stays in the regression, but is not reported.
-    estimable = np.array([is_estimable(matrix[:, k], scores) for k in fitted], bool)
+    reasons = {k: why_no_slope(matrix[:, k], scores) for k in fitted}
+    estimable = np.array([not reason for reason in reasons.values()], bool)
     marks_gaps = np.array([label.startswith(MISSING_LABEL) for _, label in terms])
     sparse_covariates = {terms[k][0] for k in fitted[~estimable] if not marks_gaps[k]}
     reported = fitted[estimable]
     slope_contrasts = np.eye(len(fitted) + 1)[1:][estimable]
     inference = scores.on_reported_scale(fit.linear_combinations(slope_contrasts))
-    notes = dict.fromkeys(fitted, _SPARSE_TERM)
+    notes = {k: f"No estimate: {reason}." for k, reason in reasons.items() if reason}
     notes |= zip(reported, gap_notes(fit, slope_contrasts, inference), strict=True)
     inference = {name: np.array(values) for name, values in inference.items()}
     sides = compared_groups(matrix, [name for name, _ in terms])

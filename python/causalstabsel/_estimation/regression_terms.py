@@ -70,16 +70,17 @@ def terms_of_table(table: Table) -> tuple[Array, list[tuple[str, str]]]:
     return np.hstack(matrices), terms
 
 
-def is_estimable(term: Array, scores: Scores) -> bool:
-    """Whether the slope of the effect in an (n,) ``term`` rests on enough rows.
+def why_no_slope(term: Array, scores: Scores) -> str:
+    """Why the effect's slope in an (n,) ``term`` cannot be estimated, or else an empty string.
 
     If many rows are tied at the median, as with an indicator, the slope compares those rows with
     the rest. Each of the two sets must then have enough data for a subgroup's estimate.
     """
     tied = term == np.median(term)
     if tied.mean() < constants.estimation.TIED_TERM_FRACTION:
-        return True
-    return scores.can_estimate(~tied) and scores.can_estimate(tied)
+        return ""
+    reason = scores.why_not_estimable(~tied) or scores.why_not_estimable(tied)
+    return reason and f"in one of the two groups that it compares, {reason}"
 
 
 def compared_groups(matrix: Array, covariates: list[str]) -> dict[int, tuple[Array, Array]]:

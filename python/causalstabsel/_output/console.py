@@ -8,13 +8,14 @@ import pandas as pd
 from .directions import direction_paragraph
 from .marker_groups import group_tables
 from .subgroups.cells import (
+    gap_notes,
     method_footnotes,
     report_table,
     row_footnotes,
     subgroups_of,
     usual_measure,
 )
-from .tables import arm_tables, effects_table, selection_table
+from .tables import arm_tables, effect_notes, effects_table, selection_table
 from .text.account import Account
 from .text.estimators import corrected_test_notes
 from .text.facts import facts
@@ -51,11 +52,13 @@ def _comparison_lines(account: Account) -> list[str]:
         measure = usual_measure(table)
         lines += ["", subgroups_heading(account)]
         lines += aligned(report_table(table, measure, without=("medians", "interaction")))
-        lines += wrapped([*row_footnotes(table), *method_footnotes(table, measure)])
+        lines += wrapped([*gap_notes(table, measure), *row_footnotes(table)])
+        lines += wrapped(method_footnotes(table, measure))
     if len(analysis.projections):
         for name in ("projections", "subgroups"):
-            shown = effects_table(getattr(analysis, name), account)
-            lines += ["", f"{account.basis} {name}", *aligned(shown)]
+            effects = getattr(analysis, name)
+            lines += ["", f"{account.basis} {name}", *aligned(effects_table(effects, account))]
+            lines += wrapped(effect_notes(effects, account))
         lines += wrapped(corrected_test_notes(account))
     return lines
 

@@ -30,7 +30,7 @@ from .subgroups.cells import (
     subgroups_of,
     usual_measure,
 )
-from .tables import arm_tables, dropout_table, effects_table, selection_table
+from .tables import arm_tables, dropout_table, effect_notes, effects_table, selection_table
 from .text.account import Account
 from .text.facts import facts
 from .text.findings import lead, remarks, rule_text, verdict, who_benefits
@@ -104,6 +104,7 @@ def _comparison(heading: str, account: Account) -> dict[str, Any]:
         "rule": rule_text(rule, account.names) if isinstance(rule, Rule) else "",
         "quantiles_repeat_rule": _quantiles_repeat_rule(account.analysis),
         "effects": partial(effects_table, account=account),
+        "effect_notes": partial(effect_notes, account=account),
         "notes": partial(table_notes, account),
     }
 

@@ -135,6 +135,21 @@ def effects_table(table: pd.DataFrame, account: Account) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def effect_notes(table: pd.DataFrame, account: Account) -> list[str]:
+    """The notes of the rows of an ``effects_table``, such as why one is not estimable."""
+    if "note" not in table:
+        return []
+    noted = table[table["note"] != ""]
+    subjects = noted["group"] if "group" in table else noted["term"]
+    if "covariate" in table:
+        labels = account.names.labels(noted["covariate"])
+        subjects = [f"{label} ({part})" for label, part in zip(labels, subjects, strict=True)]
+    by_note: dict[str, list[str]] = {}
+    for subject, note in zip(subjects, noted["note"], strict=True):
+        by_note.setdefault(note, []).append(subject)
+    return [f"{'; '.join(own)}. {note}" for note, own in by_note.items()]
+
+
 def _by_arm(cells: pd.Series, arms: pd.Series, names: Names) -> dict[str, list[str]]:
     """A column of cells for each arm. Its heading is quoted, so that it is no other column's."""
     return {names.arm(arm): list(own) for arm, own in cells.groupby(arms, sort=False)}

@@ -4,10 +4,11 @@ Each function returns a list that is empty or holds one message for the user.
 """
 
 import math
+from collections.abc import Sequence
 
 from .. import _constants as constants
 from .._inputs.settings import Configuration
-from .._messages import Caveat
+from .._messages import Caveat, listing
 from .._nuisance.propensity.model import treatment_r_squared
 from .._numerics.resampling import Resampling
 from .._types import Array
@@ -54,6 +55,22 @@ def extrapolation_notes(configuration: Configuration, propensity: Array) -> list
             "false discovery rate to several times the target.",
             "For a rate to report, leave `error_control`, `learner`, `select_on` and `winsorize` "
             "at their defaults.",
+            about=("selection",),
+        )
+    ]
+
+
+def separation_notes(names: Sequence[str]) -> list[str]:
+    """Warn of covariates that were not selected, and along which a ratio is near 0 or infinity."""
+    if not names:
+        return []
+    return [
+        Caveat(
+            f"The selection had little power for {listing(names)}, since a fit of the ratio along "
+            f"{'it' if len(names) == 1 else 'them'} is close to zero or infinity in some patients. "
+            "That happens where one arm's outcomes are nearly all alike, as when it has no events.",
+            "`subgroup_effects` shows the counts. Set `scale` to 'difference' to look for "
+            "modifiers of the difference, which is finite.",
             about=("selection",),
         )
     ]

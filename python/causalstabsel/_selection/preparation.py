@@ -17,6 +17,7 @@ import numpy as np
 from .. import _constants as constants
 from .._inputs.settings import Configuration
 from .._nuisance.fitting import Nuisances
+from .._nuisance.links.separated_refits import separating_covariates
 from .._nuisance.precision import precision_weights
 from .._nuisance.scale_models import ScaleModel
 from .._numerics.design import Design
@@ -93,12 +94,14 @@ class FittedProblem(RLearnerProblem):
 
     ``effect`` is the search's final model of the CATE, and ``candidate_basis`` holds the basis
     functions from which it was built. ``across_strata`` holds the residuals before the strata's
-    own effects were projected out.
+    own effects were projected out. ``separated`` holds any covariates along which the last refit of
+    a ratio came close to zero or infinity.
     """
 
     effect: EffectModel
     candidate_basis: CandidateBasis
     across_strata: Residuals
+    separated: frozenset[int] = frozenset()
 
     def _stratum_effects(self, study: Study, centres: Array) -> StratumEffects:
         """The effects of the (n,) ``centres``, adjusted for the search's model."""
@@ -231,10 +234,12 @@ def _terms_to_refit(
 
 
 def _columns_to_refit(
-    study: Study, problem: FittedProblem, candidate_basis: CandidateBasis
+    study: Study,
+    problem: FittedProblem,
+    candidate_basis: CandidateBasis,
+    terms: list[InteractionTerm],
 ) -> Array:
     """The (n, m) columns in which a ratio is refitted: those terms, and the strata's effects."""
-    terms = _terms_to_refit(problem, candidate_basis)
     columns = candidate_basis.values(terms).T if terms else np.empty((study.n_rows, 0))
     centres = study.assignment.strata.centres()
     if centres is None:
@@ -262,8 +267,10 @@ def _search_and_refit(
     )
     if not constants.components.RATIO_REFITS:
         return problem
+    first_information = problem.across_strata.treatment_residual**2
     for refit in range(model.max_refits):
-        columns = _columns_to_refit(study, problem, candidate_basis)
+        terms = _terms_to_refit(problem, candidate_basis)
+        columns = _columns_to_refit(study, problem, candidate_basis, terms)
         if not columns.size:
             break
         effect_before = model.effect
@@ -277,6 +284,9 @@ def _search_and_refit(
         problem = _search(
             study, model.residuals, candidate_basis, resampling, single_precision, workers
         )
+        information = problem.across_strata.treatment_residual**2
+        separated = separating_covariates(terms, candidate_basis, first_information, information)
+        problem = replace(problem, separated=separated)
     return problem
 
 

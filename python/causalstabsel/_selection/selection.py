@@ -75,6 +75,8 @@ class Selection:
         The statistics on which the covariates were selected, if those were asked for.
     directions : sequence of Direction
         Which way each selected covariate acts.
+    separated : sequence of int
+        The candidates that were not selected, and along which a ratio is near 0 or infinity.
     """
 
     scored: EfpScores
@@ -93,6 +95,7 @@ class Selection:
     arm_tests: ArmTests | None = None
     selection_statistics: Sequence[SelectionStatistic] = ()
     directions: Sequence[Direction] = ()
+    separated: Sequence[int] = ()
 
 
 def _ranking(scored: EfpScores, probabilities: Array, group_scores: GroupScores) -> Array:
@@ -285,6 +288,7 @@ def _select_by_bootstrap(
     order = settings.bound_order
     efp_bound = bound_efp(probabilities, paths.grid, paths.n_pairs, settings.delta, order)
     efp_bound[between.candidates] = p
+    separated = {j for own in problem.comparisons for j in own.regression.separated}
     return Selection(
         scored=scored,
         efp_bound=efp_bound,
@@ -302,6 +306,7 @@ def _select_by_bootstrap(
         arm_tests=arm_tests,
         selection_statistics=statistics,
         directions=find_directions(study, problem.comparisons, selected, arm_tests),
+        separated=sorted(separated.intersection(range(p)).difference(selected)),
     )
 
 

@@ -48,7 +48,7 @@ class SelectionStatistic:
         The threshold that the length had to pass.
     influence : (n,) array
         For each row, the influence of its sampling unit on the length. The squares add up to 1
-        over the units.
+        over the units, or to less if the data are separated.
     """
 
     covariates: list[str]
@@ -210,7 +210,10 @@ def selection_statistics(
             unit_influence = np.bincount(units[rows], scores.influence, study.sample.n_units)
             sandwich_error = max(float(np.linalg.norm(unit_influence)), 1e-300)
             error = float(np.clip(sandwich_error, *constants.selection.SELECTION_ERROR_RANGE))
-            influence = unit_influence[units] / sandwich_error
+            # In a separated group the residuals vanish, and so does that group's influence. To
+            # scale up what is left would credit the statistic's whole error to the other rows.
+            influence_norm = max(sandwich_error, constants.selection.SELECTION_VANISHED_ERROR)
+            influence = unit_influence[units] / influence_norm
             statistics[key] = SelectionStatistic(
                 [], scores.length / error, scores.size, threshold / error, influence
             )

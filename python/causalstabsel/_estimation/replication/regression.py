@@ -10,7 +10,7 @@ from ..._nuisance.scores.base import Scores
 from ..._regression.sandwich import gap_notes
 from ..._study.audit import unit_columns
 from ..._types import Array
-from ..regression_terms import independent_columns, is_estimable
+from ..regression_terms import independent_columns, why_no_slope
 
 
 def filled(matrix: Array) -> Array:
@@ -73,8 +73,8 @@ def slopes_given(own: Array, others: Array, scores: Scores) -> tuple[dict[str, A
     notes = gap_notes(fit, weights, inference)
     for position, k in enumerate(varying):
         reasons[k] = notes[position].partition(": ")[2].removesuffix(".")
-        if not is_estimable(own[:, k], scores):
-            reasons[k] = "too few patients or events, on one side of it, compare the arms"
+        if reason := why_no_slope(own[:, k], scores):
+            reasons[k] = reason
             continue
         for name, values in columns.items():
             values[k] = inference[name][position]

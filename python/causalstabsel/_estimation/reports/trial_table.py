@@ -20,7 +20,7 @@ from ..._study.study import Study
 from ..._types import Array
 from ..post_selection.corrected import SelectionCorrection
 from ..recording import record_estimate, record_strata
-from ..regression_terms import is_estimable
+from ..regression_terms import why_no_slope
 from ..strata.across import AcrossStrata
 from ..strata.within import within_strata
 from ..subgroups.effects import Rows, effects_by_group
@@ -173,7 +173,7 @@ def _trend_p_value(grouping: Grouping, scores: Scores) -> float:
     if not scores.can_estimate(observed):
         return np.nan
     observed_scores = scores.take(observed)
-    if not is_estimable(values, observed_scores):
+    if why_no_slope(values, observed_scores):
         return np.nan
     return observed_scores.trend_p_value(values / values.std(), grouping.codes[observed])
 

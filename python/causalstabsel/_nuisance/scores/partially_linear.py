@@ -15,14 +15,20 @@ import numpy as np
 
 from ... import _constants as constants
 from ..._regression.sandwich import RobustFit
+from ..._regression.separation import SEPARATED
 from ..._study.outcomes.scales import DIFFERENCE, RATIO
 from ..._study.outcomes.sparse_events import NO_MARGINS, Margins
 from ..._types import Array
 from ..effect_fit import EffectFit
-from .base import RATIO_NOT_FINITE, Linearisation, Scores
+from .base import Linearisation, Scores
 
 # Numerical: the least information that a score is divided by, as a fraction of the mean.
 _MIN_RELATIVE_INFORMATION = 1e-8
+
+_ONE_SIDED_DOSES = "there are no events, or only events, at the lower or at the higher doses"
+_ONE_SIDED_SETS = (
+    "every matched set that favours an arm favours the same one, so the ratio is zero or infinite"
+)
 
 
 @dataclass(frozen=True)
@@ -163,6 +169,11 @@ class PartiallyLinearRatioScores(PartiallyLinearScores):
         score, _ = self._score_and_information
         has_both_signs = (score[inside] > 0).any() and (score[inside] < 0).any()
         arms = self._informative_rows_by_arm(inside)
-        if has_both_signs and all(self.fit.link.is_informative(arm) for arm in arms):
+        has_informative_arms = all(self.fit.link.is_informative(arm) for arm in arms)
+        if has_both_signs and has_informative_arms:
             return ""
-        return RATIO_NOT_FINITE
+        if not self._is_dose:
+            return _ONE_SIDED_SETS
+        if self.fit.sets is None and not has_informative_arms:
+            return _ONE_SIDED_DOSES
+        return SEPARATED

@@ -30,10 +30,11 @@ def _uninformative_sentence(kinds: list[str], is_whole_study: bool, account: Acc
     if account.measure.logarithmic:
         size = f"a factor of {constants.estimation.UNINFORMATIVE_RATIO}"
     subject = "effect modification" if is_whole_study else f"modification by {_KINDS[kinds[0]][1]}"
-    about = "other modifiers" if account.result.selected and is_whole_study else subject
+    if account.result.selected:
+        subject = "other modifiers" if is_whole_study else f"any further {subject}"
     return (
-        f"The study was uninformative about {about}: it had under an 80% chance of selecting even "
-        f"a typical covariate whose groups differ in their effects by {size}."
+        f"The study was uninformative about {subject}: it had under an 80% chance of selecting "
+        f"even a typical covariate whose groups differ in their effects by {size}."
     )
 
 

@@ -175,6 +175,8 @@ def _rule_sentence(account: Account, rule: Rule) -> str:
     opening = f"The {name} looked higher where {text}, which is not confirmed"
     if _rule_is_confirmed(rule):
         opening = f"The {name} is higher where {text}"
+    elif rule.effects["estimate"].isna().any():
+        opening = f"The {name} looked higher where {text}, but cannot be estimated in both groups"
     basis = f"in held-out {account.names.patients}"
     if account.is_corrected:
         basis = "cross-fitted and corrected,"
@@ -223,9 +225,7 @@ def validation_clause(validation: Validation, measure: Measure, on_slope: str = 
     found = []
     lacking = []
     for noun, estimate, remark in checks:
-        if estimate is None:
-            continue
-        if np.isnan(estimate.estimate):
+        if estimate is None or np.isnan(estimate.estimate):
             lacking.append(noun)
         else:
             found.append(f"a {noun} of {interval(estimate)}{remark}")

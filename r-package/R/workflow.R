@@ -28,6 +28,7 @@
 #'   prediction, a calibration `slope`, and the rank-weighted average effect `rate` and its `curve`.
 #'   Unless treatment was randomised, `e_values` says how strong an unmeasured confounder would
 #'   have to be to explain the overall effect, and each selected covariate's interaction.
+#'   With `groups`, `signatures` holds the terms by which [validate()] tests each selected group.
 #'   `cut_points` has the `cut` in each continuous modifier, from `ci_low` to `ci_high`.
 #'   For a dose, `dose_curves` has the response in all patients and in each group.
 #'   With `holdout = 0`, what would be held out is corrected for the selection instead. Tables then

@@ -52,6 +52,7 @@ If anything was selected it has a \code{rule}, with its \code{text} and held-out
 prediction, a calibration \code{slope}, and the rank-weighted average effect \code{rate} and its \code{curve}.
 Unless treatment was randomised, \code{e_values} says how strong an unmeasured confounder would
 have to be to explain the overall effect, and each selected covariate's interaction.
+With \code{groups}, \code{signatures} holds the terms by which \code{\link[=validate]{validate()}} tests each selected group.
 \code{cut_points} has the \code{cut} in each continuous modifier, from \code{ci_low} to \code{ci_high}.
 For a dose, \code{dose_curves} has the response in all patients and in each group.
 With \code{holdout = 0}, what would be held out is corrected for the selection instead. Tables then

@@ -249,3 +249,23 @@ def test_many_covariates_are_cut_short_but_for_the_guesses():
     assert "19 more covariates" in text
     assert "g59" in text
     assert "g58" not in text
+
+
+@pytest.mark.parametrize(("matched", "basis"), [("auto", "recognised"), (True, "declared")])
+def test_matched_sets_show_whether_they_were_declared(matched, basis):
+    readings = css.check_study(X, TIME, Z, strata=np.arange(N) // 2, matched=matched).readings
+    rows = readings.set_index(["input", "aspect"])
+    assert rows["basis"]["strata", "matching"] == basis
+    assert ("`matched`" in rows["reading"]["strata", "matching"]) == (matched == "auto")
+    assert "clusters" not in set(readings["input"])  # the call gave none
+
+
+def test_a_propensity_and_the_denial_of_matching_are_declared():
+    given = {"strata": np.arange(N) // 2, "matched": False, "propensity": 0.5}
+    basis = css.check_study(X, TIME, Z, **given).readings.set_index("input")["basis"]
+    assert (basis["matched"], basis["propensity"]) == ("declared", "declared")
+
+
+def test_a_misspelt_argument_is_told_the_nearest():
+    with pytest.raises(css.InputError, match="The nearest is `randomised`"):
+        css.check_study(X, TIME, Z, randomized=False)

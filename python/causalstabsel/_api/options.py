@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import pandas as pd
@@ -17,16 +18,18 @@ from .estimator import CausalStabSel
 from .procedure import check_fit, readings_table
 from .reading import read_study
 
+# Code: how like a known argument an unknown one must be, from 0 to 1, for the error to name it.
+_LEAST_SIMILARITY = 0.8
+
 
 def read_settings(options: dict[str, Any]) -> Settings:
     """The settings among ``options``, which may also hold arguments of ``fit``."""
     defaults = CausalStabSel().get_params()
-    if unknown := [
-        name
-        for name in options
-        if name not in {*defaults, *STUDY_ARGUMENTS, EARLIER_NOTES, ROW_NUMBERS}
-    ]:
+    known = [*defaults, *STUDY_ARGUMENTS]
+    if unknown := [name for name in options if name not in {*known, EARLIER_NOTES, ROW_NUMBERS}]:
         advice = "Check the spelling."
+        for nearest in get_close_matches(unknown[0], known, 1, _LEAST_SIMILARITY):
+            advice += f" The nearest is `{nearest}`."
         if "adjustment" in unknown:
             advice = "For the analysis plan's model, call `subgroup_effects` and `save_table`."
         raise InputError(f"Unknown argument {listing(unknown)}. {advice}")

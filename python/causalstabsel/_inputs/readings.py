@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 # What a reading rests on.
 DECLARED = "declared"  # an argument, a column's type, or a factor's levels
-RECOGNISED = "recognised"  # labels whose meaning is known
+RECOGNISED = "recognised"  # labels whose meaning is known, or the pattern of a known design
 OBSERVED = "observed"  # the values themselves
 GUESSED = "guessed"
 

@@ -68,7 +68,7 @@ def _covariate_readings(table: Table, study: Study, doubts: dict[str, str]) -> l
     return readings
 
 
-def _design_readings(study: Study) -> list[Reading]:
+def _design_readings(study: Study, columns: dict[str, Column]) -> list[Reading]:
     """The sizes of the arms, the effect that is estimated, and any strata and clusters."""
     sample = study.sample
     assignment = study.assignment
@@ -80,8 +80,10 @@ def _design_readings(study: Study) -> list[Reading]:
     if assignment.strata.given:
         n_strata = assignment.strata.codes.max() + 1
         readings.append(Reading("strata", "groups", f"{n_strata:,} strata", DECLARED))
-    if not sample.independent:
-        readings.append(Reading("clusters", "groups", f"{sample.n_units:,} clusters", DECLARED))
+    only_matched_strata = assignment.strata.matched and "clusters" not in columns
+    if not sample.independent and not only_matched_strata:
+        basis = DECLARED if "clusters" in columns else OBSERVED
+        readings.append(Reading("clusters", "groups", f"{sample.n_units:,} clusters", basis))
     return readings
 
 
@@ -101,8 +103,10 @@ def _argument_readings(
             position = aspects.index((name, "grades"))
             readings[position] = readings[position].doubted(doubt)
         elif doubt or name not in described or "blank" in column.encoding or name == "y":
-            text = "given" if name == "propensity" else _type_text(column)
-            readings.insert(0, Reading(name, "values", text).doubted(doubt))
+            reading = Reading(name, "values", _type_text(column))
+            if name == "propensity":
+                reading = Reading(name, "values", "given", DECLARED)
+            readings.insert(0, reading.doubted(doubt))
     return readings
 
 
@@ -128,7 +132,7 @@ def study_readings(
     """
     by_subject = _doubts_by_subject(doubts)
     n_used = round(study.n_rows / study.sample.copies)
-    readings = _argument_readings(columns, recorded, by_subject) + _design_readings(study)
+    readings = _argument_readings(columns, recorded, by_subject) + _design_readings(study, columns)
     readings.append(Reading("rows", "analysed", f"{n_used:,}"))
     place = {name: k for k, name in enumerate(_FIRST_INPUTS)}
     readings.sort(key=lambda reading: place.get(reading.input, len(place)))

@@ -167,3 +167,9 @@ def test_a_corrected_p_value_is_that_of_its_own_row():
     slopes = found.projections[found.projections["covariate"] == "crp"]
     assert len(slopes) == 2
     assert list(slopes["joint_p_value"]) == list(slopes["p_value"])
+
+
+def test_the_full_methods_state_an_assumption_once():
+    rng, X, z = patients()
+    found = css.analyze(X, z + rng.normal(size=600), z, **QUICK)
+    assert found.methods(full=True).count("Estimates assume no unmeasured confounding") == 1

@@ -342,13 +342,16 @@ def _estimates(account: Account, records: Sequence[EstimateRecord], subject: str
             f"{method_phrase(record.estimator, True)}, with {errors_phrase(record, True)}."
         )
 
+    already_assumed = assumptions_sentence(account.records("overall"), names)
+
     def sentences(record: EstimateRecord) -> list[str]:
+        assumed = assumptions_sentence([record], names)
         return [
             horizon_note(record, names),
             *model_sentences(record.estimator, names, every=True),
             population_sentence(record, names),
             widening_sentence(record),
-            assumptions_sentence([record], names),
+            "" if assumed == already_assumed else assumed,
         ]
 
     return paragraph(

@@ -18,7 +18,7 @@ from ... import _constants as constants
 from ..._inputs.checks import check_choice
 from ..._inputs.columns.column import spaced_rows
 from ..._inputs.columns.table import Table
-from ..._inputs.readings import DECLARED, OBSERVED, Notes, Reading
+from ..._inputs.readings import DECLARED, RECOGNISED, Notes, Reading
 from ..._messages import Caveat, Fallback, InputError
 from ..._types import Array
 from ..sample.sample import Sample
@@ -166,6 +166,8 @@ def with_matched_sets(
     """
     grouping = _find_matched_sets(assignment, sample, covariates, matched)
     if grouping is None:
+        if matched is False:
+            notes.record(Reading("matched", "matching", "no matched sets", DECLARED))
         return assignment, sample
     group = grouping.group
     clusters = group if sample.independent else _connected_groups(group, sample.units)
@@ -201,7 +203,11 @@ def with_matched_sets(
         )
     source = "strata" if grouping.is_strata else "clusters"
     text = f"{group.max() + 1:,} matched sets, within which rows are compared"
-    notes.record(Reading(source, "matching", text, DECLARED if matched is True else OBSERVED))
+    basis = DECLARED
+    if matched is not True:
+        basis = RECOGNISED
+        text += "; set `matched` to false if they are not matched"
+    notes.record(Reading(source, "matching", text, basis))
     imputation = pd.Series(patient).groupby(patient).cumcount().to_numpy()
     matched_sets = pd.factorize(group * sample.copies + imputation)[0]
     return replace(assignment, matched_sets=matched_sets), sample

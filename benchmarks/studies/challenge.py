@@ -88,8 +88,9 @@ def main() -> None:
     rows = pd.DataFrame(run_trials(run_trial, tasks, arguments.directory, arguments.jobs))
     shared = rows[rows["setting"].isin(SETTINGS["grf"])].assign(settings="odd")
     every = rows[rows["method"] == "causalstabsel"].assign(settings="all")
+    given = every[every["withheld"] == 0].assign(settings="with an interval")
     by = ["method", "settings"]
-    table = summarise(pd.concat([every, shared]).drop(columns="setting"), by)
+    table = summarise(pd.concat([every, given, shared]).drop(columns="setting"), by)
     rmse = np.sqrt(table.pop("squared_error"))
     table = table.assign(rmse=rmse, rmse_se=table.pop("squared_error_se") / (2 * rmse))
     print(record(table, "challenge", by, arguments.docs).to_string(index=False))

@@ -5,7 +5,9 @@ folders <- commandArgs(trailingOnly = TRUE)
 new <- utils::read.csv(file.path(folders[2], "new.csv"))
 new$female <- as.logical(new$female)
 
-for (name in tools::file_path_sans_ext(list.files(folders[1], "[.]rds$"))) {
+fitted <- "(result|bound|analysis)[.]rds$"
+
+for (name in tools::file_path_sans_ext(list.files(folders[1], fitted))) {
   place <- function(k, ...) file.path(folders[k], paste(name, ..., sep = "."))
   saved <- list(rds = readRDS(place(1, "rds")), json = read_result(place(1, "json")))
   for (kind in names(saved)) {

@@ -21,7 +21,8 @@ from conftest import make_trial  # noqa: E402
 QUICK = {"n_pairs": 10, "random_state": 0}
 N_PREDICTED = 40
 TO_RDS = """
-for (file in list.files(commandArgs(TRUE), '(result|bound|analysis)[.]json$', full.names = TRUE)) {
+kinds <- '(result|bound|analysis|replication)[.]json$'
+for (file in list.files(commandArgs(TRUE), kinds, full.names = TRUE)) {
   saveRDS(causalstabsel::read_result(file), sub('json$', 'rds', file))
 }
 """
@@ -42,6 +43,13 @@ def studies():
     causes = {"event": (life < 2) * (1 + (years < 0.7)), "event_level": 1, "competing": 2}
     grades = np.digitize(2 * link + rng.logistic(size=1200), [-1, 0, 1])
     arms = dose.map({0: "none", 1: "low", 2: "high", 3: "high"})
+    chosen = 1 * (rng.logistic(size=1200) < (X["weight"] - 75) / 15)
+    observed = X["weight"] / 20 + chosen * (X["age"] - 60) / 8 + noise[:, 1]
+    groups = {"disease": ["stage", "marker"], "person": ["age", "female", "weight"]}
+    pair = np.arange(1200) // 2
+    first_in_pair = z.to_numpy()[2 * pair]
+    paired = first_in_pair ^ (np.arange(1200) % 2)
+    within_pairs = paired * (X["age"] - 60) / 8 + noise[2 * pair, 0] + noise[:, 1]
     return {
         "": (*make_trial(), {}),
         "risk-": (X, ill, z, {"weights": years}),
@@ -54,6 +62,10 @@ def studies():
         "visits-": (X, visits, z, {}),
         "causes-": (X, np.minimum(life, 2), z, causes | hazard),
         "grades-": (X, grades, z, {"scale": "odds_ratio"}),
+        "pooled-": (X, link + noise[:, 0], z, {"strata": X["site"], "labels": {"y": "Pain"}}),
+        "cohort-": (X, observed, chosen, {"randomised": False, "population": "treated"}),
+        "groups-": (X, link + noise[:, 0], z, {"groups": groups}),
+        "pairs-": (X, within_pairs, paired, {"strata": pair}),
     }
 
 
@@ -83,14 +95,18 @@ def main():
     folder.mkdir()
     expected = {}
     for prefix, (X, y, z, arguments) in studies().items():
-        model = css.CausalStabSel(**QUICK).fit(X, y, z, **arguments)
         analysis = css.analyze(X, y, z, **QUICK, **arguments)
+        groups = arguments.pop("groups", None)
+        model = css.CausalStabSel(**QUICK, groups=groups).fit(X, y, z, **arguments)
         for name, found in {"model": model, "result": model.result_, "analysis": analysis}.items():
             keep(found, folder / f"{prefix}{name}")
         expected[f"{prefix}analysis"] = shown_by(analysis)
     corrected = css.analyze(*make_trial(), **QUICK, holdout=0, priors={"age": 4})
     keep(corrected, folder / "corrected-analysis")
     expected["corrected-analysis"] = shown_by(corrected)
+    replication = css.load(folder / "groups-analysis.json").validate(*make_trial(900))
+    keep(replication, folder / "replication")
+    keep(css.check_study(*make_trial()), folder / "check")
     (folder / "expected.json").write_text(json.dumps(expected))
     bound = css.CausalStabSel(**QUICK, error_control="bound", base_learner="ridge")
     keep(bound.fit(*make_trial()).result_, folder / "bound")

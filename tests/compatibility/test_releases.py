@@ -22,7 +22,7 @@ pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: fol
 
 def saved_in(release, ending=""):
     """The names of the results and analyses that a release wrote, on every scale that it had."""
-    return sorted(path.stem for path in release.glob(f"*{ending}.rds"))
+    return sorted({path.stem for path in release.glob(f"*{ending}.rds")} - {"replication"})
 
 
 def expected_of(release):

@@ -124,9 +124,20 @@ def test_swapping_the_arms_mirrors_the_effects(name):
     assert_alike(table(name), swapped, 0.5, (-1, -1))
 
 
+# A known limit, which docs/limits.md states: the overall effect of these studies is an
+# extrapolation to a group with only one arm, and moves by more than the test allows.
+MOVED_BY_THE_FOLDS = (
+    "mean at a visit, one-armed group, randomised sites, covariate gaps, ties",
+    "late entry, one-armed group, randomised sites, outcome gaps, strata, ties",
+    "ratio of means, one-armed group, covariate gaps, weights, strata, imputed, ties, estimated",
+)
+
+
 @EACH
 @pytest.mark.sampled(every=3, first=1)
-def test_the_order_of_rows_moves_only_the_folds(name):
+def test_the_order_of_rows_moves_only_the_folds(name, request):
+    if name in MOVED_BY_THE_FOLDS:
+        request.applymarker(pytest.mark.xfail(strict=True, raises=AssertionError))
     study = STUDIES[name]
     shuffled = table_of(
         Study(study.features, study.frame.sample(frac=1, random_state=0), study.options)

@@ -231,8 +231,7 @@ def select_modifiers(
         scores = [own.scores for own in fitted]
         notes += extrapolation_notes(settings.configuration, nuisances.propensity)
         found = select(study, designs, settings, workers, resampling, fitted, with_statistics)
-        separated = [study.names[j] for j in found.separated]
-        notes += separation_notes([study.intake["labels"].get(name, name) for name in separated])
+        notes += separation_notes(study.labels_of(study.names[j] for j in found.separated))
         overall = overall_effects(scores)
         notes += withheld_notes(overall)
         overall["overlap_effects"] = overlap_effects(scores)

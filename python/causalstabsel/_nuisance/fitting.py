@@ -240,7 +240,7 @@ def _with_own_balance(study: Study, ratios: Scores, propensity: Array, notes: li
     treatment = study.assignment.treatment
     weighting = Weighting.of(OVERLAP, treatment, propensity, propensity, study.sample)
     balance = balance_table(study, weighting)
-    notes += imbalance_notes(balance, RATIO.name)
+    notes += imbalance_notes(study, balance, RATIO.name)
     return ratios.described_as(replace(ratios.estimator, balance=largest_differences(balance)))
 
 
@@ -378,7 +378,7 @@ def fit_nuisances(
     if is_weighted and propensity_fit.is_observational:
         is_weighted_apart = is_conditional and population != OVERLAP
         measure = DIFFERENCE.name if is_weighted_apart else ""
-        notes += imbalance_notes(balance_table(study, weighting), measure)
+        notes += imbalance_notes(study, balance_table(study, weighting), measure)
         if is_weighted_apart:
             ratios = _with_own_balance(study, scores.on_scale, propensity, notes)
             scores = replace(scores, on_scale=ratios)

@@ -147,7 +147,7 @@ def effect_notes(table: pd.DataFrame, account: Account) -> list[str]:
     by_note: dict[str, list[str]] = {}
     for subject, note in zip(subjects, noted["note"], strict=True):
         by_note.setdefault(note, []).append(subject)
-    return [f"{'; '.join(own)}. {note}" for note, own in by_note.items()]
+    return [f"{'; '.join(own)}. {account.names.for_readers(note)}" for note, own in by_note.items()]
 
 
 def _by_arm(cells: pd.Series, arms: pd.Series, names: Names) -> dict[str, list[str]]:

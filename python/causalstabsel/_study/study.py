@@ -106,6 +106,10 @@ class Study:
         """The names of the candidate modifiers in ``table``."""
         return self.table.names[: self.n_candidates]
 
+    def labels_of(self, covariates: Iterable[str]) -> list[str]:
+        """What a reader is to call some covariates: the user's labels, or else their names."""
+        return [self.intake["labels"].get(name, name) for name in covariates]
+
     @property
     def reported_covariates(self) -> Table:
         """The covariates for tables and predictions: every column, and no imputed value."""

@@ -7,10 +7,12 @@ import causalstabsel as css
 import numpy as np
 import pandas as pd
 import pytest
+from causalstabsel._api.reading import read_study
 from causalstabsel._estimation.subgroups.groups import readable_quantiles
 from causalstabsel._inputs.columns.table import read_table
 from causalstabsel._nuisance.populations.balance import imbalance_notes
 from causalstabsel._study.replicating import reworded
+from conftest import make_trial
 from numpy.testing import assert_allclose
 
 pytestmark = pytest.mark.filterwarnings("ignore::causalstabsel.CausalStabSelWarning")
@@ -189,7 +191,9 @@ def test_recoded_levels_are_not_called_missing(found):
 
 
 def test_advice_that_only_a_fit_can_follow_is_left_out():
-    [note] = imbalance_notes(pd.DataFrame({"covariate": ["age"], "smd_after": [0.5]}))
+    study = read_study(*make_trial(), labels={"age": "Age (years)"})
+    [note] = imbalance_notes(study, pd.DataFrame({"covariate": ["age"], "smd_after": [0.5]}))
+    assert "'Age (years)'" in note
     assert reworded(note) == note.statement != note
 
 

@@ -141,7 +141,7 @@ def largest_differences(balance: pd.DataFrame) -> tuple[float, ...]:
     return () if largest.isna().any() else tuple(map(float, largest))
 
 
-def imbalance_notes(balance: pd.DataFrame, measure: str = "") -> list[str]:
+def imbalance_notes(study: Study, balance: pd.DataFrame, measure: str = "") -> list[str]:
     """A warning that names the covariates that weighting has left imbalanced, if there are any.
 
     A ``measure`` is named if the weights are only those of the "difference" or of the "ratio".
@@ -151,10 +151,11 @@ def imbalance_notes(balance: pd.DataFrame, measure: str = "") -> list[str]:
     imbalanced = sizes[sizes > limit].sort_values(ascending=False, kind="stable")
     if imbalanced.empty:
         return []
+    labels = study.labels_of(imbalanced.index)
     purpose = f" for the {measure}" if measure else ""
     statement = (
         f"After weighting{purpose}, the arms still differ by a standardised mean difference above "
-        f"{limit:g} in {listing(imbalanced.index)} (at most {imbalanced.iloc[0]:.2f}). The "
+        f"{limit:g} in {listing(labels)} (at most {imbalanced.iloc[0]:.2f}). The "
         "estimates rely on the outcome model for what the weights leave."
     )
     advice = "See `balance`. Weights balance most easily when `population` is 'overlap'."

@@ -28,8 +28,8 @@ def read_settings(options: dict[str, Any]) -> Settings:
     known = [*defaults, *STUDY_ARGUMENTS]
     if unknown := [name for name in options if name not in {*known, EARLIER_NOTES, ROW_NUMBERS}]:
         advice = "Check the spelling."
-        for nearest in get_close_matches(unknown[0], known, 1, _LEAST_SIMILARITY):
-            advice += f" The nearest is `{nearest}`."
+        if alike := get_close_matches(unknown[0], known, 1, _LEAST_SIMILARITY):
+            advice += f" The nearest is `{alike[0]}`."
         if "adjustment" in unknown:
             advice = "For the analysis plan's model, call `subgroup_effects` and `save_table`."
         raise InputError(f"Unknown argument {listing(unknown)}. {advice}")

@@ -239,7 +239,7 @@ def _columns_to_refit(
     candidate_basis: CandidateBasis,
     terms: list[InteractionTerm],
 ) -> Array:
-    """The (n, m) columns in which a ratio is refitted: those terms, and the strata's effects."""
+    """The (n, m) columns in which a ratio is refitted: the ``terms``, and the strata's effects."""
     columns = candidate_basis.values(terms).T if terms else np.empty((study.n_rows, 0))
     centres = study.assignment.strata.centres()
     if centres is None:
@@ -265,7 +265,7 @@ def _search_and_refit(
     problem = _search(
         study, model.residuals, candidate_basis, resampling, single_precision, workers
     )
-    if not constants.components.RATIO_REFITS:
+    if not constants.components.RATIO_REFITS or not model.max_refits:
         return problem
     first_information = problem.across_strata.treatment_residual**2
     for refit in range(model.max_refits):

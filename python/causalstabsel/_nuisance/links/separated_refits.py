@@ -13,9 +13,7 @@ from ... import _constants as constants
 from ..._search.candidate_basis import CandidateBasis
 from ..._search.terms import InteractionTerm, covariates_of
 from ..._types import Array
-
-# Numerical: a floor on a term's standard deviation, which is a divisor.
-_LEAST_SD = 1e-12
+from ..nonadditive import standard_columns
 
 
 def separating_covariates(
@@ -36,7 +34,6 @@ def separating_covariates(
     least_loss = constants.selection.VANISHED_INFORMATION_SHARE * before.sum()
     if not terms or before[has_vanished].sum() <= least_loss:
         return frozenset()
-    values = candidate_basis.values(list(terms))
-    covariances = values @ (has_vanished - has_vanished.mean())
-    associations = np.abs(covariances) / np.maximum(values.std(axis=1), _LEAST_SD)
+    values = standard_columns(candidate_basis.values(list(terms)).T)
+    associations = np.abs(has_vanished @ values)
     return frozenset(covariates_of(terms[int(np.argmax(associations))]))

@@ -15,6 +15,14 @@ OTHERS = ("#d1731f", "#5d8f3a", "#777777")
 FIRST_SEED = 100_000  # the method is tuned on seeds below 1,000
 # The studies that judge the whole method start here. No test or tuning uses these seeds.
 RESERVED_SEED = 400_000
+# The first seeds of the studies that share none with the validity study, or with each other.
+OWN_SEEDS = {
+    "constants": RESERVED_SEED + 10_000,
+    "trial benchmark": RESERVED_SEED + 20_000,
+    "challenge": RESERVED_SEED + 30_000,
+    "small trials": RESERVED_SEED + 40_000,
+    "follow-up": RESERVED_SEED + 50_000,
+}
 
 
 def study_parser(description: str, name: str) -> argparse.ArgumentParser:

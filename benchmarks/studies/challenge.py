@@ -16,11 +16,11 @@ import pandas as pd
 from causalstabsel import CausalStabSel, CausalStabSelWarning
 from causalstabsel.compare._trials import run_trials
 
-from benchmarks.reporting import RESERVED_SEED, record, study_parser, summarise
+from benchmarks.reporting import OWN_SEEDS, record, study_parser, summarise
 
 EFFECT = 2.0
 REPLICATION = 40  # of the challenge's 100
-FIRST_SEED = RESERVED_SEED + 30_000  # beyond the other studies'
+FIRST_SEED = OWN_SEEDS["challenge"]
 SETTINGS = {"causalstabsel": range(1, 78), "grf": range(1, 78, 2)}  # grf takes far longer
 Rows = list[dict[str, Any]]
 

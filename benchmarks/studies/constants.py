@@ -20,7 +20,7 @@ from causalstabsel.compare._trials import run_trials
 from benchmarks.designs.catalogue import DESIGNS
 from benchmarks.designs.drawing import Trial
 from benchmarks.reporting import (
-    RESERVED_SEED,
+    OWN_SEEDS,
     false_share,
     found_share,
     record,
@@ -32,7 +32,7 @@ from benchmarks.studies.validity import WIDE, fit
 LARGEST_FACTOR = 1.5
 SETTINGS = 20
 TRIALS = 120
-FIRST_SEED = RESERVED_SEED + 10_000  # beyond the validity study's
+FIRST_SEED = OWN_SEEDS["constants"]
 # These define the paper's score and a 95% interval, or list the values that an input may have.
 DEFINITIONS = {
     "SCORE_ORDER",

@@ -14,10 +14,10 @@ from causalstabsel.compare._trials import run_trials
 from benchmarks.designs.drawing import Draw
 from benchmarks.designs.scales import LEVELS, on_link
 from benchmarks.designs.shapes import shaped
-from benchmarks.reporting import RESERVED_SEED, record, study_parser, summarise
+from benchmarks.reporting import OWN_SEEDS, record, study_parser, summarise
 
 TRIALS = 100
-FIRST_SEED = RESERVED_SEED + 50_000  # beyond the other studies'
+FIRST_SEED = OWN_SEEDS["follow-up"]
 # name: (outcome, patients, correlation of neighbours, whether the modifier is yes or no)
 STUDIES = {
     "continuous": ("continuous", 500, 0.3, False),

@@ -22,7 +22,7 @@ from scipy import special
 from benchmarks.designs.drawing import Draw, Trial
 from benchmarks.designs.scales import LEVELS, on_link
 from benchmarks.reporting import (
-    RESERVED_SEED,
+    OWN_SEEDS,
     false_share,
     found_share,
     record,
@@ -240,7 +240,7 @@ def main() -> None:
     parser = study_parser(__doc__, "small-trials")
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
     parser.add_argument("--design", default="", help="a regular expression; default: all")
-    parser.add_argument("--first", type=int, default=RESERVED_SEED + 40_000)
+    parser.add_argument("--first", type=int, default=OWN_SEEDS["small trials"])
     parser.add_argument("--most", type=int, default=10**6, help="trials of a design")
     arguments = parser.parse_args()
     for part in arguments.part or PARTS:

@@ -25,7 +25,7 @@ from benchmarks.designs.drawing import Trial
 from benchmarks.reporting import (
     OTHERS,
     OURS,
-    RESERVED_SEED,
+    OWN_SEEDS,
     false_set_share,
     false_share,
     found_share,
@@ -35,7 +35,7 @@ from benchmarks.reporting import (
     summarise,
 )
 
-FIRST_SEED = RESERVED_SEED + 20_000  # beyond the other studies'
+FIRST_SEED = OWN_SEEDS["trial benchmark"]
 BATCH = 10
 OUTCOMES = ("continuous", "binary", "survival", "count")
 CELL = ["method", "outcome", "model", "strength", "n"]
